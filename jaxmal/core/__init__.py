@@ -1,0 +1,1 @@
+"""Model declarations, and what every analysis shares."""

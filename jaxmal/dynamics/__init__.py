@@ -1,0 +1,1 @@
+"""Reproduction numbers, equilibria, stability, continuation and seasonal orbits."""

@@ -1,0 +1,1 @@
+"""Chunks of work: compiled once, run in parallel, stored and resumed."""

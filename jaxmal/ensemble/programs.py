@@ -1,0 +1,65 @@
+"""Functions compiled once for each shape and device, and kept on disk for the next process."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxmal.core.precision  # noqa: F401
+
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+
+def cache_folder() -> Path:
+    """Compiled programs are code, so they are kept in a folder that only this user can write."""
+    if chosen := os.environ.get("JAXMAL_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxmal"
+
+
+@functools.cache
+def _use_disk_cache() -> None:
+    from jax.experimental.compilation_cache import compilation_cache
+
+    if jax.config.jax_compilation_cache_dir is not None:
+        return
+    try:
+        cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    # JAX decides on its first compilation whether there is a cache.
+    compilation_cache.reset_cache()
+
+
+def current_device() -> Any:
+    """The device that `jax.default_device` has chosen for this thread."""
+    chosen = jax.config.jax_default_device
+    return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
+class Program:
+    """Like `jax.jit` for NumPy arguments, except that threads which need it at once compile it once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._compiled: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Runs on this thread's device, and returns NumPy arrays."""
+        leaves, structure = jax.tree.flatten(arguments)
+        device = current_device()
+        key = (device, structure, *((np.shape(leaf), np.result_type(leaf)) for leaf in leaves))
+        with self._lock:
+            if key not in self._compiled:
+                _use_disk_cache()
+                options = _CPU_OPTIONS if device.platform == "cpu" else {}
+                self._compiled[key] = jax.jit(self.function).lower(*arguments).compile(options)
+        return jax.tree.map(np.asarray, self._compiled[key](*arguments))

@@ -1,0 +1,1 @@
+"""Designs and estimators of global sensitivity analysis."""

@@ -1,0 +1,1 @@
+"""Trajectories: the solvers, the lane driver and the differentiable path."""

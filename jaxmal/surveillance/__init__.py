@@ -1,0 +1,1 @@
+"""Case files, Thai calendars and provinces. Nothing here imports JAX."""
