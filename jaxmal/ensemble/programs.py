@@ -3,7 +3,8 @@
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ import jax
 import numpy as np
 
 import jaxmal.core.precision  # noqa: F401
+from jaxmal.core.declaration import Declaration
 
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_MOST_PROGRAMS = 128
 
 
 def cache_folder() -> Path:
@@ -63,3 +66,19 @@ class Program:
                 options = _CPU_OPTIONS if device.platform == "cpu" else {}
                 self._compiled[key] = jax.jit(self.function).lower(*arguments).compile(options)
         return jax.tree.map(np.asarray, self._compiled[key](*arguments))
+
+
+_programs: OrderedDict[Hashable, Program] = OrderedDict()
+_programs_lock = threading.Lock()
+
+
+def program_for(model: Declaration, function: Callable[..., Any], *static: Hashable) -> Program:
+    """The program that computes `function(model, *static, *arguments)`, shared by all copies of the model."""
+    key = (model._fingerprint, function, static)
+    with _programs_lock:
+        if key not in _programs:
+            _programs[key] = Program(functools.partial(function, model, *static))
+            if len(_programs) > _MOST_PROGRAMS:
+                _programs.popitem(last=False)
+        _programs.move_to_end(key)
+        return _programs[key]
