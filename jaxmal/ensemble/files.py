@@ -1,6 +1,8 @@
 """Results as netCDF files."""
 
-import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,15 +13,22 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@contextmanager
+def replacing(path: Path, writer: str = "jaxmal") -> Iterator[Path]:
+    """Gives a path to write, which takes the place of `path` only once it is complete."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.{writer}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
 def save(result: "xr.Dataset", path: str | Path) -> None:
     """Writes any result, a fit included, as netCDF. An earlier file is replaced only by a complete one."""
-    path = Path(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
+    with replacing(Path(path)) as partial:
         result.to_netcdf(partial, engine="h5netcdf")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def load(path: str | Path) -> "xr.Dataset":
