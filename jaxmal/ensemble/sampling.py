@@ -102,10 +102,10 @@ def _scrambled(dimensions: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     if dimensions > len(table[0]):
         raise InputError(f"Sobol points have at most {len(table[0]):,} dimensions; this needs {dimensions:,}.")
     plain = np.array([_directions(int(table[0][k]), table[1][k].tolist()) for k in range(dimensions)])
-    generator = np.random.RandomState(seed)
+    generator = np.random.default_rng(seed)
     powers = 2 ** np.arange(_BITS)
-    shift = generator.randint(2, size=(dimensions, _BITS), dtype=np.uint32) @ powers
-    matrices = np.tril(generator.randint(2, size=(dimensions, _BITS, _BITS), dtype=np.uint32))
+    shift = generator.integers(2, size=(dimensions, _BITS), dtype=np.uint32) @ powers
+    matrices = np.tril(generator.integers(2, size=(dimensions, _BITS, _BITS), dtype=np.uint32))
     matrices[:, range(_BITS), range(_BITS)] = 1
     masks = matrices @ powers[::-1]
     parities = np.bitwise_count(plain[:, :, None] & masks[:, None, :]) & 1
