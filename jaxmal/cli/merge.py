@@ -41,14 +41,15 @@ def command(context: click.Context, folders: tuple[Path, ...], out: Path, as_jso
     copied, damaged = merge_checkpoints(sources, out / CHECKPOINT)
     left_out = f", and left out {damaged:,} damaged, to be computed again" if damaged else ""
     click.echo(f"Copied {copied:,} chunks to {out / CHECKPOINT}{left_out}.", err=True)
-    found = [receipt for source in (*sources, out / CHECKPOINT) for receipt in receipts(source)]
+    found = [receipt for source in sources for receipt in receipts(source)]
     if not found:
         advice = (
             "No folder records the command of a finished shard. For the results, run the study with "
             f"--out {out}, or in Python with checkpoint={str(out / CHECKPOINT)!r}. It computes only what is missing."
         )
     else:
-        name, *arguments = study_arguments(_whole_command(found, out))
+        latest = max(found, key=lambda receipt: receipt.finished)
+        name, *arguments = study_arguments(_whole_command(latest, found + receipts(out / CHECKPOINT), out)) or [""]
         arguments = ["--out", str(out), *arguments]
         subcommand = context.find_root().command.get_command(context, name)  # type: ignore[attr-defined]
         if subcommand is None or all(option.name != "shard" for option in subcommand.params):
@@ -67,14 +68,12 @@ def command(context: click.Context, folders: tuple[Path, ...], out: Path, as_jso
         print_json({"copied": copied, "damaged": damaged, "checkpoint": str(out / CHECKPOINT)})
 
 
-def _whole_command(receipts: list[Any], out: Path) -> list[str]:
-    """The command that all shards ran, if all have finished. An extended study also has receipts of the smaller."""
-    finished: dict[tuple[int, tuple[str, ...]], set[int]] = {}
-    for receipt in receipts:
-        finished.setdefault((receipt.shards, tuple(receipt.arguments)), set()).add(receipt.shard)
-    (shards, arguments), done = max(finished.items(), key=lambda item: len(item[1]) / item[0][0])
+def _whole_command(latest: Any, receipts: list[Any], out: Path) -> list[str]:
+    """The command of the latest shard, if all its fellows have finished. Older ones may be of a smaller study."""
+    shards, arguments = latest.shards, latest.arguments
+    done = {receipt.shard for receipt in receipts if (receipt.shards, receipt.arguments) == (shards, arguments)}
     if len(done) == shards:
-        return list(arguments)
+        return arguments
     missing = [str(shard) for shard in range(1, min(shards, len(done) + _MOST_LISTED) + 1) if shard not in done]
     raise InputError(
         f"Of {shards} shards, these have not finished the same command: {', '.join(missing)}"

@@ -1,9 +1,10 @@
 """Shards: the note that each leaves when it is finished, and the joining of their folders."""
 
 import json
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from jaxmal.core.errors import InputError
@@ -19,6 +20,7 @@ class Receipt:
     shard: int
     shards: int
     arguments: list[str]
+    finished: float = field(default_factory=time.time)
 
     def write(self, checkpoint: Path) -> None:
         with replacing(checkpoint / f"shard-{self.shard}-of-{self.shards}.json") as partial:
@@ -31,8 +33,9 @@ def receipts(checkpoint: Path) -> list[Receipt]:
     for path in sorted(checkpoint.glob("shard-*.json")):
         try:
             stored = json.loads(path.read_bytes())
-            if stored["format"] <= STORE_FORMAT and stored["arguments"]:
-                found.append(Receipt(int(stored["shard"]), int(stored["shards"]), list(map(str, stored["arguments"]))))
+            if stored["format"] <= STORE_FORMAT:
+                arguments = list(map(str, stored["arguments"]))
+                found.append(Receipt(int(stored["shard"]), int(stored["shards"]), arguments, float(stored["finished"])))
         except (ValueError, KeyError, TypeError):
             continue
     return found
