@@ -1,0 +1,122 @@
+"""Endemic levels by root finding, for any number of members."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmal.core.errors import InputError
+from jaxmal.core.members import Members
+from jaxmal.core.model import Model
+from jaxmal.core.results import provenance
+from jaxmal.core.status import Status
+from jaxmal.dynamics.endemic_search import can_descend, descend, search
+from jaxmal.dynamics.ensembles import member_dataset, over_members
+from jaxmal.dynamics.field import batch_size, resolved
+from jaxmal.dynamics.requirements import require_equilibria as require_equilibria
+from jaxmal.dynamics.structure import Structure, structure_of
+from jaxmal.ensemble.batches import in_batches
+from jaxmal.ensemble.execution import Execution
+from jaxmal.ensemble.programs import program_for
+from jaxmal.models import load_deterministic
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def endemic(model: Any, values: Any = None, *, execution: Execution | None = None) -> "xr.Dataset":
+    """The stable equilibrium with the most infection, which is the disease-free state where no other is stable.
+
+    Args:
+        model: A `Model`, a built-in name or "file.py:name".
+        values: Parameters or initial states by name: numbers, or arrays with a value for each member.
+
+    Returns:
+        Each state, `status`, and `bistable` (whether another equilibrium is stable too), by member.
+    """
+    model = load_deterministic(model, "An endemic level")
+    require_equilibria(model)
+    if "bistable" in model.states:
+        raise InputError("The result has a variable of its own called 'bistable'; rename that state.")
+    members = Members.of(model, values)
+    found = over_members("Endemic levels", members, lambda rows: endemic_rows(model, rows), execution)
+    variables: dict[str, Any] = {
+        name: ("member", column, {"long_name": state.meaning or name, "units": state.unit})
+        for (name, state), column in zip(model.states.items(), found["state"].T, strict=True)
+    }
+    variables["bistable"] = ("member", found["bistable"])
+    notices = members.failure_notices(found["status"]) + endemic_notices(model, found)
+    attrs = provenance("endemic", model, notices, values=members.fixed)
+    return member_dataset(members, variables, found["status"], attrs=attrs)
+
+
+def endemic_notices(model: Model, found: dict[str, np.ndarray]) -> list[str]:
+    notices = []
+    if count := int(found["bistable"].sum()):
+        who = f"{count:,} of {len(found['bistable']):,} members have" if len(found["bistable"]) > 1 else "There is"
+        which = "the most infection" if model._infected else "the fewest states at 0"
+        notices.append(
+            f"{who} more than one stable state, so the outcome depends on the start. The level given is the one with "
+            f"{which}."
+        )
+    open_ended = np.isnan(found["state"])[found["status"] == Status.OK].any(axis=0)
+    if names := [name for name, is_open in zip(model.states, open_ended, strict=True) if is_open]:
+        notices.append(
+            f"{', '.join(names)}: NaN where there is no one equilibrium value, as for a running count or what an "
+            "epidemic leaves behind. Simulate to get these."
+        )
+    return notices
+
+
+def endemic_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """`state` (members, states), `bistable` and `status` for each row."""
+    require_equilibria(model)
+    structure = structure_of(model)
+    if not structure.free:
+        raise InputError(f"No state of {model.name} acts on any other or on itself, so it has no equilibrium to find.")
+    found = in_batches(program_for(model, _descend_batch, structure), rows, batch_size(model, 256))
+    left = np.flatnonzero(found.pop("open"))
+    if not len(left):
+        return found
+    found = {name: array.copy() for name, array in found.items()}
+    degenerate = _search_rows(model, structure, rows, left, found)
+    # A zero eigenvalue may come from a total that is conserved only at these values.
+    special = defaultdict(list)
+    for member in left[degenerate]:
+        special[structure_of(model, rows[member])].append(member)
+    for own, members in special.items():
+        if own != structure and own.free:
+            _search_rows(model, own, rows, np.array(members), found)
+    return found
+
+
+def _descend_batch(model: Model, structure: Structure, columns: jax.Array, count: jax.Array) -> dict[str, jax.Array]:
+    p, valid = resolved(model, columns)
+    if can_descend(model, structure):
+        state, bistable, trusted = descend(model, structure, p)
+    else:
+        state, bistable, trusted = model._initial_state(p), valid, jnp.zeros_like(valid)
+    return {
+        "state": jnp.where(valid[None] & structure.balanced, state, jnp.nan).T,
+        "bistable": bistable & valid,
+        "status": jnp.where(valid, Status.OK, Status.INVALID_INPUT).astype(jnp.int8),
+        "open": valid & ~trusted,
+    }
+
+
+def _search_rows(
+    model: Model, structure: Structure, rows: np.ndarray, members: np.ndarray, found: dict[str, np.ndarray]
+) -> np.ndarray:
+    """Fills in `found` for `members`, and says which of them have a degenerate equilibrium."""
+    result = in_batches(program_for(model, _search_batch, structure), rows[members], 1)
+    solved = result.status == Status.OK
+    found["state"][members] = np.where(result.determined & solved[:, None], result.state, np.nan)
+    found["bistable"][members] = result.bistable & solved
+    found["status"][members] = result.status
+    return result.degenerate
+
+
+def _search_batch(model: Model, structure: Structure, columns: jax.Array, count: jax.Array) -> Any:
+    return jax.vmap(lambda row: search(model, structure, model._resolve(row)), in_axes=1)(columns)
