@@ -2,6 +2,7 @@
 
 import importlib.machinery
 import importlib.util
+import json
 import logging
 import os
 import sys
@@ -65,6 +66,7 @@ def _local(count: int, threads: int, is_announced: bool) -> Iterator[Any]:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             env=_WORKER_ENVIRONMENT,
+            preload=["jaxmal.ensemble.remote"],
         )
         with cluster, Client(cluster, set_as_default=False) as client:
             if is_announced and importlib.util.find_spec("bokeh"):
@@ -87,20 +89,32 @@ def _main_not_run_again() -> Iterator[None]:
         main.__spec__ = original
 
 
-def _connected(address: str) -> Any:
-    from distributed import Client
+def _connected(scheduler: str) -> Any:
+    from distributed import Client, Security
+    from distributed.comm import get_address_host_port, parse_address
 
-    is_file = address.endswith(".json") or Path(address).is_file()
-    if is_file and not Path(address).is_file():
-        raise InputError(f"There is no scheduler file {address}. Start the scheduler first.")
+    address = _address_in(Path(scheduler)) if scheduler.endswith(".json") or Path(scheduler).is_file() else scheduler
     try:
-        where: dict[str, Any] = {"scheduler_file" if is_file else "address": address}
-        return Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        # Dask finds these mistakes too, but leaves behind a client that hangs at exit.
+        get_address_host_port(address)
+        is_tls, security = parse_address(address)[0] in ("tls", "wss"), Security()
+        if is_tls and not security.get_connection_args("client")["ssl_context"]:
+            raise ValueError("TLS needs certificates, in Dask's distributed.comm.tls settings")
+        if security.require_encryption and not is_tls:
+            raise ValueError("Dask's settings require encryption")
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
         raise InputError(
-            f"Could not use the Dask scheduler at {address}: {str(error).rstrip('.')}. Check that it is running, "
-            "its address (such as tls://host:8786) and, for TLS, Dask's certificate settings."
+            f"Could not use the Dask scheduler at {address}: {str(error).rstrip('.')}. "
+            "Check that it is running, and its address, such as tls://host:8786."
         ) from error
+
+
+def _address_in(path: Path) -> str:
+    try:
+        return str(json.loads(path.read_bytes())["address"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is missing, or is not a Dask scheduler file. Start the scheduler first.") from error
 
 
 class Cluster:

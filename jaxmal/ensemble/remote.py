@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import signal
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -55,3 +56,8 @@ class Shipment(WorkerPlugin):
 def compute(shipment: str, start: int, stop: int) -> Any:
     plugin: Any = get_worker().plugins[shipment]
     return plugin.compute(start, stop)
+
+
+def dask_setup(worker: Any) -> None:
+    """Dask calls this in each worker of a local cluster. Ctrl-C reaches them all, and the caller ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
