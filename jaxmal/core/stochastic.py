@@ -13,7 +13,6 @@ from jaxmal.core.campaigns import Pulse
 from jaxmal.core.declaration import Declaration
 from jaxmal.core.errors import InputError
 from jaxmal.core.parts import Flow, Named
-from jaxmal.core.timeline import Timeline
 
 # Whole numbers, as floats: one for each state, or one for each place where the state is local.
 Counts = dict[str, jax.Array]
@@ -50,16 +49,6 @@ class StochasticModel(Declaration):
         self._step, self._arrows, self._places, self._structural = step, tuple(arrows), places, tuple(structural)
         self._local = self._known_states("local", local)
         self._infected, self._human = self._known_states("infected", infected), self._known_states("human", human)
-        self._timeline = Timeline(self, ())
-        self._cautions: Mapping[str, Any] = {}
-
-    @property
-    def _has_cases(self) -> bool:
-        return any(arrow.case for arrow in self._arrows)
-
-    @property
-    def _has_deaths(self) -> bool:
-        return False
 
     def _check_interventions(self) -> None:
         for item in self._timeline.forcings:
@@ -120,7 +109,7 @@ class StochasticModel(Declaration):
         return tracing.fingerprint(facts, everything, np.uint64(0), self._default_row)
 
     def _record(self) -> dict[str, Any]:
-        marks = ("source", "target", "infection", "case")
+        marks = ("source", "target", "infection", "case", "death")
         return super()._record() | {
             "stochastic": True,
             "flows": [{mark: getattr(arrow, mark) for mark in marks} for arrow in self._arrows],
@@ -128,7 +117,6 @@ class StochasticModel(Declaration):
             "human": list(self._human),
             "period": None,
             "no_equilibrium": "it is stochastic",
-            "interventions": [intervention.record() for intervention in self._timeline.interventions],
         }
 
 
