@@ -3,9 +3,12 @@
 import contextlib
 import functools
 from pathlib import Path
+from typing import Any
 
 from matplotlib import font_manager
+from matplotlib.backend_bases import RendererBase
 from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 
 DEFAULT = "DejaVu Sans"
 # Thai fonts of Linux, Windows and macOS, the most legible first.
@@ -58,3 +61,28 @@ def area_label(name: str, name_th: str = "") -> str:
     if name_th and can_draw(str(name_th)):
         return str(name_th)
     return "".join(letter if can_draw(letter) else f"[{ord(letter):04X}]" for letter in str(name))
+
+
+class FittedText(Text):
+    """Centred text that grows and shrinks with its axes, so that it stays inside a shape at any size of figure.
+
+    Its letters are `height` tall, or less if it needs that to fit the `room`. Both are in data units.
+    """
+
+    def __init__(
+        self, x: float, y: float, text: str, *, room: tuple[float, float], height: float, **style: Any
+    ) -> None:
+        super().__init__(x, y, text, ha="center", va="center", fontfamily=families(), **style)
+        self._room, self._height = room, height
+        self.set_in_layout(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        origin, corner = self.get_transform().transform([(0, 0), (1, 1)])
+        across, up = abs(corner - origin)
+        points = self._height * up / renderer.points_to_pixels(1.0)
+        self.set_fontsize(max(points, 1))
+        box = self.get_window_extent(renderer)
+        excess = max(box.width / (self._room[0] * across), box.height / (self._room[1] * up))
+        if excess > 1:
+            self.set_fontsize(max(points / excess, 1))
+        super().draw(renderer)

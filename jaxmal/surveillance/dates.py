@@ -20,7 +20,8 @@ _MONTHS = [
 ]
 _WEEK = re.compile(r"(?:(?<![a-z])(?:epi ?week|week|wk|w|ew)|สัปดาห์(?:ที่)?) ?(\d\d?)(?!\d)")
 _FILLER = re.compile(
-    r"(?<![a-z])(?:fiscal|year|fy|month|of|b ?e|a ?d|c ?e|[mxy]|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)"
+    r"(?<![a-z])(?:fiscal|year|fy|month|of|b ?e|a ?d|c ?e|[mxy]"
+    r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)"
     r"(?![a-z])|(?<=\d)(?:st|nd|rd|th)|ปีงบประมาณ|ปีงบ|ประจำ|ปี|เดือน|วันที่|พ ?ศ|ค ?ศ"
 )
 _CLOCK = re.compile(r"(?i)[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
@@ -120,8 +121,8 @@ def parse_time(cell: str, role: str = "") -> When | None:
     """A cell that is a time and nothing else. The `role` of its column gives a bare number its meaning."""
     if is_total(cell):
         return (split_time(cell)[0] or When())._replace(total=True)
-    if bare := re.fullmatch(r"(\d{1,2}|\d{4,6}|\d,\d{3})(?:[.,]0+)?", cell):
-        cell = bare[1].replace(",", "")
+    if bare := re.fullmatch(r"(\d{1,2}|\d{4,6}|\d[,. ]\d{3})(?:[.,]0+)?", cell):
+        cell = re.sub(r"\D", "", bare[1])
         value = int(cell)
         if len(cell) <= 2:
             if role == "year":

@@ -55,7 +55,7 @@ def _role(table: Table, position: int, cells: list[str]) -> str:
         any(split_time(label)[0] for label in table.labels[position]) or len(table.labels[position]) > 1
     ):
         return ""
-    if role == "area":
+    if role == "area" or (role in ("year", "month", "week") and any(parse_time(cell, role) for cell in cells)):
         return role
     if (role or is_text) and share(cells, lambda cell: parse_time(cell, role)) > 0.5:
         return role or "date"
@@ -184,8 +184,8 @@ def row_time(table: Table, times: dict[int, str], row: Row) -> When | None:
         if when is None:
             raise mistake(
                 row.place,
-                f"{cell[:40]!r} under {name!r} is not a week, month, year or date. Write it as in 2024-01-31, 2024-01 or "
-                "2024-W05, or name another --time-column.",
+                f"{cell[:40]!r} under {name!r} is not a week, month, year or date. Write it as in "
+                "2024-01-31, 2024-01 or 2024-W05, or name another --time-column.",
             )
         is_year = not (when.month or when.week)
         found.append((position, when._replace(fiscal=True) if is_year and known.FISCAL.search(words(name)) else when))

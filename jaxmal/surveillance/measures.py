@@ -122,6 +122,16 @@ def _choose(table: Table, rivals: list[Measure], reading: Reading) -> list[Measu
     return likely
 
 
+def _may_hold_counts(labels: Sequence[str], cells: list[str]) -> bool:
+    name = words(" ".join(labels))
+    if not name or known.SERIAL.fullmatch(name):
+        return False
+    if known.species_of(name) or any(split_time(label)[0] or find_province(label) for label in labels):
+        return True
+    is_named = cells and not known.CASES.sub("", name).strip()
+    return bool(is_named or share(cells, is_number) >= 0.5 or (known.CASES.search(name) and any(map(is_number, cells))))
+
+
 def _candidates(table: Table, keys: Keys, reading: Reading) -> list[int]:
     if reading.column:
         return list(dict.fromkeys(position for name in reading.column for position in table.named(name)))
@@ -129,17 +139,10 @@ def _candidates(table: Table, keys: Keys, reading: Reading) -> list[int]:
     for position in keys.others:
         name, cells = table.name(position), table.distinct(position)
         quantity = known.quantity_of(name) if reading.counts else ""
-        is_expected = any(split_time(label)[0] or find_province(label) for label in table.labels[position])
-        is_expected = is_expected or known.species_of(name) or (cells and not known.CASES.sub("", words(name)).strip())
         if quantity:
             reading.leave_out(f"{quantity}, not cases", f"column {name!r}")
-        elif table.labels[position] and not known.SERIAL.fullmatch(words(name)) and name != "#":
-            if (
-                is_expected
-                or share(cells, is_number) >= 0.5
-                or (known.CASES.search(words(name)) and any(map(is_number, cells)))
-            ):
-                positions.append(position)
+        elif _may_hold_counts(table.labels[position], cells):
+            positions.append(position)
     return positions
 
 

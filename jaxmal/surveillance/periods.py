@@ -43,9 +43,8 @@ def _numbered_weeks(times: Times, reading: Reading) -> dict[When, date]:
 
         return [when for when in times if _week_start(when.year, when.week, weeks) >= end(when.year)]
 
-    if fiscal := next((when for when in times if when.fiscal or reading.years == "fiscal"), None):
-        if reading.years != "calendar":
-            raise mistake(times[fiscal], "weeks are numbered in a fiscal year. Give dates, or --years calendar.")
+    if fiscal := next((when for when in times if _is_fiscal(when, reading)), None):
+        raise mistake(times[fiscal], "weeks are numbered in a fiscal year. Give dates, or --years calendar.")
     allowed = [reading.weeks] if reading.weeks else ["iso"] if any(when.iso for when in times) else list(WEEKS)
     weeks = next((weeks for weeks in allowed if not strays(weeks)), None)
     if weeks is None:

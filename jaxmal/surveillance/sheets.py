@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxmal.core.errors import InputError, unknown_name
+from jaxmal.surveillance.provinces import find_province
 from jaxmal.surveillance.reading import Place, Reading, mistake
 from jaxmal.surveillance.text import clean
+from jaxmal.surveillance.vocabulary import key_role
 
 MOST_BYTES = 50_000_000
 MOST_CELLS = 3_000_000
@@ -59,6 +61,9 @@ def read_sheets(path: Path, reading: Reading) -> dict[str, list[Row]]:
     text, encoding = decode(content, reading.encoding)
     if re.match(r"(?i)\s*(<(!doctype|html|table|\?xml)|[{\[]\s*[{\"])", text):
         raise InputError(f"{path.name} holds HTML, XML or JSON. Save its table as CSV or xlsx.")
+    is_guess = not reading.encoding and encoding.startswith("cp") and re.search(r"[^\W\x00-\x7f]", text)
+    if is_guess and not any(key_role(word) or find_province(word) for word in set(re.findall("[ก-๎]+", text[:60_000]))):
+        reading.notices.append(f"The text was read as {encoding}. If names look wrong, give the file's --encoding.")
     separator = _separator(text)
     reading.understand("format", f"text in {encoding}, separated by {SEPARATORS[separator]}")
     return {"": _rows("", _split(text, separator), itertools.count())}
@@ -86,8 +91,9 @@ def _encoding(content: bytes) -> str:
         # Read as Thai, the accents of a Western code page are stray letters inside Latin words.
         runs = re.findall(rb"[A-Za-z]?[\xa1-\xff]+[A-Za-z]?", content)
         is_thai = sum(min(run) > 0xA0 for run in runs) >= len(runs) / 2
-        is_damaged_utf8 = content.count(b"\xe0\xb8") > content.count(b"\xe0") / 2
-        return "cp874" if is_thai and not is_damaged_utf8 else "utf-8"
+        if len(content.decode("utf-8", "ignore").encode()) - len(content.decode("ascii", "ignore")) > len(runs):
+            return "utf-8"  # With a few damaged letters, which decoding will point to.
+        return "cp874" if is_thai else "cp1252"
     return "utf-8"
 
 

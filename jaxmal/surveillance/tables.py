@@ -45,7 +45,7 @@ def _is_header(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     if len(set(cells)) < 2 and (len(cells) < 2 or row.cells[0]):
         return False
-    if cells[0].endswith(":") or cells[0].startswith("#") and len(cells[0]) > 1 and not key_role(cells[0]):
+    if cells[0].endswith(":") or (cells[0].startswith("# ") and not key_role(cells[0])):
         return False
     texts = [cell for cell in cells if not is_number(cell)]
     numbers = [cell for cell in cells if is_number(cell)]

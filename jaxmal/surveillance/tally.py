@@ -85,7 +85,7 @@ class Tally:
                         f"--repeats sum, or give --area-column {name!r} if those are areas."
                     )
                     break
-        what = f"{self.areas[second.area].name} from {self.starts[second.when]}"
+        what = f"{self.areas[second.area].name!r} from {self.starts[second.when]}"
         raise mistake(second.place, f"the count for {what} repeats that in {first.place}. {remedy}")
 
     def _added(self, cell: Mapping[Parts, Entry], expected: Iterable[Parts]) -> float:

@@ -5,8 +5,10 @@ import re
 import unicodedata
 
 _PLAIN = (
-    {ord(digit): str(value) for digits in ("๐๑๒๓๔๕๖๗๘๙", "０１２３４５６７８９") for value, digit in enumerate(digits)}
-    | dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"), "")
+    {ord(digit): str(value) for value, digit in enumerate("๐๑๒๓๔๕๖๗๘๙")}
+    | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
+    | dict.fromkeys([*range(0x20), 0x7F], " ")
+    | dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"), "")
     | dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
     | dict.fromkeys(map(ord, "\u2018\u2019"), "'")
 )
