@@ -84,7 +84,7 @@ out_option = click.option(
 # Gives `rtol`, `atol` and `dtype`.
 solver_options = stacked(
     click.option("--rtol", type=float, help="Relative tolerance.  [default: 1e-6, or 1e-4 in float32]"),
-    click.option("--atol", type=float, help="Absolute tolerance.  [default: rtol / 1000]"),
+    click.option("--atol", type=float, help="Absolute tolerance.  [default: rtol / 1e6]"),
     click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64", show_default=True),
 )
 
@@ -106,6 +106,6 @@ def intervention_options(command: Command) -> Command:
 
 
 def model_under(name: str, interventions: Sequence[Any]) -> Any:
-    from jaxmal.models import load_deterministic, load_model
+    from jaxmal.models import load_model
 
-    return load_deterministic(name, "An intervention").under(*interventions) if interventions else load_model(name)
+    return load_model(name).under(*interventions)

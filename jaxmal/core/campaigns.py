@@ -1,14 +1,16 @@
 """Interventions with sudden starts: schedules on a parameter, and pulses between states."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 
-from jaxmal.core.declaration import Declaration
 from jaxmal.core.errors import InputError, finite_number
 from jaxmal.core.interventions import Forcing, Intervention, Settings
 from jaxmal.core.parts import Parameter
+
+if TYPE_CHECKING:
+    from jaxmal.core.declaration import Declaration
 
 
 def _declared(intervention: Intervention, **fields: tuple[str, str, Any]) -> dict[str, Parameter]:
@@ -47,7 +49,7 @@ class Schedule(Forcing):
         if (self.on is None) != (self.off is None):
             raise InputError(f"To repeat, the schedule on {self.parameter} needs both on and off, in days.")
 
-    def declare(self, model: Declaration) -> dict[str, Parameter]:
+    def declare(self, model: "Declaration") -> dict[str, Parameter]:
         forced, what = self.forced(model), f"the schedule on {self.parameter}"
         return _declared(
             self,
@@ -60,7 +62,7 @@ class Schedule(Forcing):
             off=("days", f"pause between rounds of {what}", "non-negative"),
         )
 
-    def conditions(self, own: Settings, p: Any, model: Declaration, xp: Any) -> dict[str, Any]:
+    def conditions(self, own: Settings, p: Any, model: "Declaration", xp: Any) -> dict[str, Any]:
         if "end" not in own:
             return {}
         return {f"{self.name}_end not to come before {self.name}_start": own["end"] >= own["start"]}
@@ -129,7 +131,7 @@ class Pulse(Intervention):
         if self.end is not None and self.every is None:
             raise InputError("A pulse has an end only when it repeats: give every as well.")
 
-    def declare(self, model: Declaration) -> dict[str, Parameter]:
+    def declare(self, model: "Declaration") -> dict[str, Parameter]:
         ends = model._known_states("a pulse", [name for name in (self.source, self.target) if name is not None])
         for total in model._totals:
             if (self.source in total) != (self.target in total):
@@ -147,7 +149,7 @@ class Pulse(Intervention):
             end=("day", f"last possible day of {what}", "non-negative"),
         )
 
-    def conditions(self, own: Settings, p: Any, model: Declaration, xp: Any) -> dict[str, Any]:
+    def conditions(self, own: Settings, p: Any, model: "Declaration", xp: Any) -> dict[str, Any]:
         if "end" not in own:
             return {}
         return {f"{self.name}_end not to come before {self.name}_day": own["end"] >= own["day"]}
@@ -167,11 +169,11 @@ class Pulse(Intervention):
         repeats = jnp.floor((jnp.minimum(t, own.get("end", jnp.inf)) - own["day"]) / own["every"])
         return jnp.where(t >= own["day"], repeats + 1, 0).astype(int)
 
-    def move(self, y: Any, own: Settings, model: Declaration) -> tuple[Any, Any]:
+    def move(self, y: Any, own: Settings, model: "Declaration") -> tuple[Any, Any]:
         """The states after the pulse, and whether the source held enough."""
         names = list(model.states)
         held = jnp.inf if self.source is None else y[names.index(self.source)]
         amount = own["amount"] if "amount" in own else own["fraction"] * held
         direction = jnp.array([(name == self.target) - (name == self.source) for name in names], dtype=y.dtype)
         enough = amount <= held * (1 + 1e-12) if "amount" in own else jnp.array(True)
-        return y + direction * amount, enough
+        return y + jnp.pad(direction, (0, len(y) - len(names))) * amount, enough

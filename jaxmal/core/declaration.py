@@ -5,11 +5,13 @@ In a *row*, NaN stands for an initial state left at its default. `resolve` fills
 vector that all numerical code takes.
 """
 
+import copy
+import dataclasses
 import functools
 import keyword
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +20,14 @@ import numpy as np
 import jaxmal.core.precision  # noqa: F401
 from jaxmal.core.distributions import Distribution
 from jaxmal.core.errors import InputError, finite_number, positive_number, unknown_name
+from jaxmal.core.interventions import Intervention
 from jaxmal.core.parts import Named, Parameter, State
+from jaxmal.core.timeline import Timeline
 
 Condition = Callable[[Named], Any]
 
 # Results use these for their own variables and dimensions.
-RESERVED_NAMES = ("time", "member", "status", "cases", "initial", "state", "parameter")
+RESERVED_NAMES = ("time", "member", "status", "initial", "state", "parameter")
 TOTAL_TOLERANCE = 1e-9
 
 
@@ -36,6 +40,7 @@ class Declaration:
         parameters: Mapping[str, Any],
         totals: Sequence[Sequence[str]] = (),
         requires: Mapping[str, Condition] | None = None,
+        cautions: Mapping[str, Condition] | None = None,
         days: float = 365.0,
         description: str = "",
         citation: str = "",
@@ -51,7 +56,9 @@ class Declaration:
         self.states = {key: _as_state(key, value) for key, value in states.items()}
         self.parameters = {key: _as_parameter(key, value, non_negative) for key, value in parameters.items()}
         self._non_negative = non_negative
-        self._requires = dict(requires or {})
+        self._requires, self._cautions = dict(requires or {}), dict(cautions or {})
+        self._timeline = Timeline(self, ())
+        self._own_parameter_count = len(self.parameters)
         # What `load_model` takes to load it again, where it came from there.
         self._source = ""
         check_names(self._input_names)
@@ -62,6 +69,43 @@ class Declaration:
         for key, parameter in self.parameters.items():
             parameter.check_value(f"The default of {key}", parameter.default)
         _ = self._ranges
+
+    def under(self, *interventions: Intervention) -> Self:
+        """This model under schedules, pulses, seasons and covariates, applied in the order given.
+
+        Their numbers become parameters, such as `schedule_start` and `pulse2_fraction`, or `nets_factor` for
+        one with `name="nets"`.
+        """
+        if not interventions:
+            return self
+        model = copy.copy(self)
+        for cached in ("_example", "_fingerprint"):
+            model.__dict__.pop(cached, None)
+        model.parameters = dict(self.parameters)
+        applied = list(self._timeline.interventions)
+        for intervention in interventions:
+            if not isinstance(intervention, Intervention):
+                raise InputError(f"under takes a Schedule, Pulse, Season or Covariate; got {intervention!r}.")
+            number = 1 + sum(earlier.kind == intervention.kind for earlier in applied)
+            name = intervention.name or intervention.kind + (str(number) if number > 1 else "")
+            applied.append(dataclasses.replace(intervention, name=name))
+            for field, parameter in intervention.declare(self).items():
+                if f"{name}_{field}" in model.parameters:
+                    raise InputError(f"{name}_{field} is a parameter already; give the intervention another name.")
+                model.parameters[f"{name}_{field}"] = parameter
+        check_names(model._input_names)
+        model._timeline = Timeline(model, tuple(applied))
+        for name in list(model.parameters)[len(self.parameters) :]:
+            model.parameters[name].check_value(name, model.parameters[name].default)
+        return model
+
+    @property
+    def _has_cases(self) -> bool:
+        return True
+
+    @property
+    def _has_deaths(self) -> bool:
+        return False
 
     @property
     def _input_names(self) -> tuple[str, ...]:
@@ -161,7 +205,10 @@ class Declaration:
             size = abs(self._initial_state(p)[positions]).sum()
             tolerance = max(TOTAL_TOLERANCE, 10 * float(np.finfo(p.dtype).eps))
             met[rule] = abs(change[positions].sum()) <= tolerance * size
-        return met
+        for extreme in self._timeline.extremes(p, xp):
+            for rule, condition in self._requires.items():
+                met[rule] = met[rule] & condition(self._named_parameters(extreme))
+        return met | self._timeline.conditions(p, xp)
 
     def _admits(self, p: jax.Array) -> jax.Array:
         """Whether `p` is valid; the traceable twin of `_check_row`."""
@@ -195,6 +242,7 @@ class Declaration:
             "citation": self.citation,
             "days": self.days,
             "totals": [list(total) for total in self._totals],
+            "interventions": [intervention.record() for intervention in self._timeline.interventions],
             "states": {
                 name: {"initial": float(start), "meaning": state.meaning, "unit": state.unit}
                 for (name, state), start in zip(self.states.items(), starts, strict=True)

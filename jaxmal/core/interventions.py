@@ -28,6 +28,8 @@ class Intervention:
     name: str = ""
 
     has_events: ClassVar[bool] = False
+    # Its settings come as one array, "vector": taking many numbers apart and stacking them again is slow.
+    as_vector: ClassVar[bool] = False
 
     @property
     def kind(self) -> str:

@@ -1,6 +1,6 @@
 """The values that a user gives, checked and laid out as one row for each member."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,10 +20,11 @@ class Members:
     varied: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, model: Declaration, values: Any) -> "Members":
+    def of(cls, model: Declaration, values: Any, whole: bool = True) -> "Members":
         """From a dict or data frame of numbers and equally long arrays, named by parameter or initial state.
 
-        A bad number is refused. A bad entry of an array is left to fail its own member.
+        A bad number is refused. A bad entry of an array is left to fail its own member. Rules that tie inputs
+        together are checked only if `values` is the `whole` of them.
         """
         if values is None:
             values = {}
@@ -41,7 +42,7 @@ class Members:
             lengths = ", ".join(f"{name} has {len(array):,}" for name, array in varied.items())
             raise InputError(f"Arrays need one value for each member, but {lengths}.")
         members = cls(model, fixed, varied)
-        if members.count == 1:
+        if whole and members.count == 1:
             model._check_row(members.rows()[0])
         return members
 
@@ -61,6 +62,14 @@ class Members:
             is_state = name in self.model.states
             columns[names.index(name)] = np.where(np.isnan(value), np.inf, value) if is_state else value
         return columns.T
+
+    def coordinates(self, taken: Collection[str] = ()) -> dict[str, tuple[str, np.ndarray]]:
+        """The varied values as coordinates of a result whose variables have the names in `taken`."""
+
+        def label(name: str) -> str:
+            return f"initial_{name}" if name in self.model.states else f"input_{name}" if name in taken else name
+
+        return {label(name): ("member", array) for name, array in self.varied.items()}
 
     def describe(self, index: int) -> str:
         return ", ".join(f"{name} = {array[index]:.6g}" for name, array in self.varied.items())
@@ -91,8 +100,7 @@ class Members:
         if not cautions:
             return []
         points = [self.model._resolve(row, np) for row in self.part(0, 64).rows()]
-        if timeline := getattr(self.model, "_timeline", None):
-            points += [extreme for p in points for extreme in timeline.extremes(p, np)]
+        points += [extreme for p in points for extreme in self.model._timeline.extremes(p, np)]
         named = [self.model._named_parameters(p) for p in points]
         return [message for message, applies in cautions.items() if any(applies(p) for p in named)]
 

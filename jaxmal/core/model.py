@@ -1,7 +1,5 @@
 """A deterministic model, declared once for every analysis."""
 
-import copy
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +15,6 @@ from jaxmal.core.equations import BareEquations, Equations, FlowEquations
 from jaxmal.core.errors import InputError, positive_number
 from jaxmal.core.interventions import Intervention
 from jaxmal.core.parts import Flow, Named
-from jaxmal.core.timeline import Timeline
 
 
 class Model(Declaration):
@@ -40,6 +37,9 @@ class Model(Declaration):
         requires: Rules that tie parameters together: words to follow "requires" → function of `p`.
         cautions: Warnings for trajectories: message → function of `p` that says when.
         r0_cautions: The same for reproduction numbers.
+        priors: What `fit` estimates unless told otherwise: name → distribution, or a function of `p` that
+            returns these.
+        trends: The `Trend`s that `fit` estimates with them.
         period: The period in days, where `flows` itself is seasonal.
         days: How long runs last by default.
     """
@@ -59,6 +59,8 @@ class Model(Declaration):
         requires: Mapping[str, Condition] | None = None,
         cautions: Mapping[str, Condition] | None = None,
         r0_cautions: Mapping[str, Condition] | None = None,
+        priors: Mapping[str, Any] | Callable[[Named], Mapping[str, Any]] | None = None,
+        trends: Sequence[Intervention] = (),
         period: float | None = None,
         days: float = 365.0,
         name: str = "model",
@@ -72,6 +74,7 @@ class Model(Declaration):
             parameters=parameters,
             totals=totals,
             requires=requires,
+            cautions=cautions,
             days=days,
             description=description,
             citation=citation,
@@ -87,12 +90,14 @@ class Model(Declaration):
         self._disease_free = disease_free
         self._no_equilibrium = no_equilibrium
         self._paper_threshold = paper_threshold
-        self._cautions, self._r0_cautions = dict(cautions or {}), dict(r0_cautions or {})
+        self._r0_cautions = dict(r0_cautions or {})
         self._period = None if period is None else positive_number("period", period)
-        self._timeline = Timeline(self, ())
-        self._own_parameter_count = len(self.parameters)
+        self._priors, self._trends = priors, tuple(trends)
         self._arrows: tuple[Flow, ...] = ()
         self._uses_time = self._check_equations()
+        for tally, is_declared in (("cases", self._has_cases), ("deaths", self._has_deaths)):
+            if is_declared and tally in self.states:
+                raise InputError(f"This model's {tally} are counted for it, so no state may have that name.")
 
     @classmethod
     def from_rhs(
@@ -114,35 +119,6 @@ class Model(Declaration):
         equations = BareEquations(rhs, cases)
         return cls(equations, states=states, parameters=parameters, period=period, days=days, name=name)
 
-    def under(self, *interventions: Intervention) -> "Model":
-        """This model under schedules, pulses, seasons and covariates, applied in the order given.
-
-        Their numbers become parameters, such as `schedule_start` and `pulse2_fraction`, or `nets_factor` for
-        one with `name="nets"`.
-        """
-        if not interventions:
-            return self
-        model = copy.copy(self)
-        for cached in ("_example", "_fingerprint"):
-            model.__dict__.pop(cached, None)
-        model.parameters = dict(self.parameters)
-        applied = list(self._timeline.interventions)
-        for intervention in interventions:
-            if not isinstance(intervention, Intervention):
-                raise InputError(f"under takes a Schedule, Pulse, Season or Covariate; got {intervention!r}.")
-            number = 1 + sum(earlier.kind == intervention.kind for earlier in applied)
-            name = intervention.name or intervention.kind + (str(number) if number > 1 else "")
-            applied.append(dataclasses.replace(intervention, name=name))
-            for field, parameter in intervention.declare(self).items():
-                if f"{name}_{field}" in model.parameters:
-                    raise InputError(f"{name}_{field} is a parameter already; give the intervention another name.")
-                model.parameters[f"{name}_{field}"] = parameter
-        check_names(model._input_names)
-        model._timeline = Timeline(model, tuple(applied))
-        for name in list(model.parameters)[len(self.parameters) :]:
-            model.parameters[name].check_value(name, model.parameters[name].default)
-        return model
-
     @property
     def _has_flows(self) -> bool:
         return isinstance(self._equations, FlowEquations)
@@ -152,6 +128,10 @@ class Model(Declaration):
         if isinstance(self._equations, BareEquations):
             return self._equations.cases is not None
         return any(arrow.case for arrow in self._arrows)
+
+    @property
+    def _has_deaths(self) -> bool:
+        return any(arrow.death for arrow in self._arrows)
 
     @property
     def _is_autonomous(self) -> bool:
@@ -175,6 +155,11 @@ class Model(Declaration):
             derivatives = jnp.stack([jnp.asarray(value, dtype=y.dtype) for value in derivatives])
         return jnp.asarray(derivatives, dtype=y.dtype), jnp.asarray(cases, dtype=y.dtype)
 
+    def _deaths(self, t: Any, y: Any, p: Any, events_passed: Any = None) -> jax.Array:
+        """The rate of deaths from malaria."""
+        flows = self._flows(t, y, p, events_passed) if self._has_deaths else []
+        return jnp.asarray(sum(flow.rate for flow in flows if flow.death), dtype=y.dtype)
+
     def _rhs(self, t: Any, y: Any, p: Any, events_passed: Any = None) -> jax.Array:
         return self._rates(t, y, p, events_passed)[0]
 
@@ -188,13 +173,6 @@ class Model(Declaration):
             raise InputError(f"disease_free must return a dict from states to values; got {values!r}.")
         self._known_states("disease_free", list(values))
         return jnp.stack([jnp.asarray(values.get(name, 0.0), dtype=p.dtype) for name in self.states])
-
-    def _conditions(self, p: Any, xp: Any) -> dict[str, Any]:
-        met = super()._conditions(p, xp) | self._timeline.conditions(p, xp)
-        for extreme in self._timeline.extremes(p, xp):
-            for rule, condition in self._requires.items():
-                met[rule] = met[rule] & condition(self._named_parameters(extreme))
-        return met
 
     def _check_equations(self) -> bool:
         """Refuses equations that cannot work, and says whether they depend on the time."""
@@ -235,6 +213,7 @@ class Model(Declaration):
                     "target": arrow.target,
                     "infection": arrow.infection,
                     "case": arrow.case,
+                    "death": arrow.death,
                 }
                 for arrow in self._arrows
             ],
@@ -242,7 +221,6 @@ class Model(Declaration):
             "human": list(self._human),
             "period": self._period,
             "no_equilibrium": self._no_equilibrium,
-            "interventions": [intervention.record() for intervention in self._timeline.interventions],
         }
 
     @property

@@ -89,7 +89,8 @@ class State:
 class Flow:
     """Movement from `source` to `target` at `rate` (amount a day). None is outside: a birth or a death.
 
-    `infection` marks new infections, of mosquitoes too, which make R0. `case` marks what counts as incidence.
+    `infection` marks new infections, of mosquitoes too, which make R0. `case` marks what counts as incidence,
+    and `death` a death from malaria.
     """
 
     source: str | None
@@ -98,6 +99,7 @@ class Flow:
     _: KW_ONLY
     infection: bool = False
     case: bool = False
+    death: bool = False
 
 
 class Named:

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmal.core.declaration import Declaration
 from jaxmal.core.errors import InputError, finite_number, positive_number
 from jaxmal.core.interventions import Forcing, Settings
 from jaxmal.core.parts import Parameter
+
+if TYPE_CHECKING:
+    from jaxmal.core.declaration import Declaration
 
 
 def _numbers(name: str, values: Any) -> tuple[float, ...]:
@@ -62,7 +64,7 @@ class Season(Forcing):
     def longest_step(self) -> float:
         return self.period / (len(self.table) if self.table else 4 * np.size(self.amplitude or 1))
 
-    def declare(self, model: Declaration) -> dict[str, Parameter]:
+    def declare(self, model: "Declaration") -> dict[str, Parameter]:
         self.forced(model)
         what = f"the season on {self.parameter}"
         amplitudes = np.ravel(self.amplitude or 1.0)
@@ -134,7 +136,7 @@ class Covariate(Forcing):
     def longest_step(self) -> float:
         return float(np.diff(self.times).min())
 
-    def declare(self, model: Declaration) -> dict[str, Parameter]:
+    def declare(self, model: "Declaration") -> dict[str, Parameter]:
         self.forced(model)
         what = f"the covariate on {self.parameter}"
         return {

@@ -3,19 +3,21 @@
 `events_passed` has one count for each intervention in `eventful`.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmal.core.campaigns import Pulse
-from jaxmal.core.declaration import Declaration
 from jaxmal.core.interventions import Forcing, Intervention, Settings
+
+if TYPE_CHECKING:
+    from jaxmal.core.declaration import Declaration
 
 
 class Timeline:
-    def __init__(self, model: Declaration, interventions: tuple[Intervention, ...]) -> None:
+    def __init__(self, model: "Declaration", interventions: tuple[Intervention, ...]) -> None:
         self.model, self.interventions = model, interventions
         self.eventful = tuple(item for item in interventions if item.has_events)
         self.forcings = tuple(item for item in interventions if isinstance(item, Forcing))
@@ -23,6 +25,9 @@ class Timeline:
         self._fields = {item: tuple(item.declare(model)) for item in interventions}
 
     def settings(self, item: Intervention, p: Any) -> Settings:
+        if item.as_vector:
+            first = self._positions[f"{item.name}_{self._fields[item][0]}"]
+            return {"vector": p[first : first + len(self._fields[item])]}
         return {field: p[self._positions[f"{item.name}_{field}"]] for field in self._fields[item]}
 
     def events_until(self, t: Any, p: Any) -> jax.Array:

@@ -14,7 +14,8 @@ import numpy as np
 import jaxmal.core.precision  # noqa: F401
 from jaxmal.core.declaration import Declaration
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# Sums handed to the YNN library could not be compiled into the lanes' one function.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 _MOST_PROGRAMS = 128
 
 
@@ -47,6 +48,17 @@ def current_device() -> Any:
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
+def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+    """Leaves out any option that this version of XLA does not know."""
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _compile(lowered, known)
+
+
 class Program:
     """Like `jax.jit` for NumPy arguments, except that threads which need it at once compile it once."""
 
@@ -63,8 +75,8 @@ class Program:
         with self._lock:
             if key not in self._compiled:
                 _use_disk_cache()
-                options = _CPU_OPTIONS if device.platform == "cpu" else {}
-                self._compiled[key] = jax.jit(self.function).lower(*arguments).compile(options)
+                lowered = jax.jit(self.function).lower(*arguments)
+                self._compiled[key] = _compile(lowered, _CPU_OPTIONS if device.platform == "cpu" else {})
         return jax.tree.map(np.asarray, self._compiled[key](*arguments))
 
 

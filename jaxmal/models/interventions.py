@@ -21,7 +21,7 @@ def flows(t: Any, y: Named, p: Named) -> list[Flow]:
         Flow("S", "I", p.bites * y.S * y.Iv / divisor, infection=True, case=True),
         Flow("I", "S", p.recovery * y.I),
         Flow("I", "R", p.immunity * y.I),
-        Flow("I", "Dead", p.malaria_death * y.I),
+        Flow("I", "Dead", p.malaria_death * y.I, death=True),
         Flow("S", "R", p.vaccination * y.S),
         Flow(None, "Sv", p.mosquito_birth * mosquitoes),
         Flow("Sv", "Iv", p.bites * y.Sv * y.I / (y.S + y.I + y.R), infection=True),

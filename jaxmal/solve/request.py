@@ -1,10 +1,12 @@
 """What is asked of a solve, and what comes back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmal.core.declaration import Declaration
 from jaxmal.core.errors import InputError, positive_number
 
 MOST_TIMES = 1_000_000
@@ -17,18 +19,34 @@ class Request:
     Attributes:
         states: Those to give at each save time.
         cases: Whether to give cumulative cases at each save time.
+        deaths: The same for deaths from malaria.
         peaks: The states whose greatest value, and its day, to follow.
     """
 
     states: tuple[str, ...] = ()
     cases: bool = False
     peaks: tuple[str, ...] = ()
+    deaths: bool = False
+
+    @classmethod
+    def of(cls, model: Declaration, states: Sequence[str] | None, peaks: Sequence[str]) -> "Request":
+        """The given `states`, or all, with every tally that the model declares."""
+        states = tuple(model.states) if states is None else model._known_states("states", states)
+        peaks = model._known_states("peaks", peaks)
+        if peaks and (taken := {"peak", "peak_day"}.intersection(states)):
+            raise InputError(f"The state {taken.pop()} has the name under which peaks are given. Rename it.")
+        return cls(tuple(dict.fromkeys(states)), model._has_cases, tuple(dict.fromkeys(peaks)), model._has_deaths)
+
+    @property
+    def columns(self) -> list[str]:
+        """What is saved at each time."""
+        return [*self.states, *["cases"] * self.cases, *["deaths"] * self.deaths]
 
 
 class Solved(NamedTuple):
     """Members are on the first axis. A member whose status is not OK is NaN throughout."""
 
-    # (member, time, column): the request's states, then cases if asked for.
+    # (member, time, column): the request's states, then cases and deaths if asked for.
     saved: Any
     # (member, peak)
     peak: Any

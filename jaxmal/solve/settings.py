@@ -39,7 +39,8 @@ class Settings:
             raise InputError(f"{name} cannot deliver rtol {rtol:g}. Use {tightest:g} or more{remedy}.")
         if rtol > 0.1:
             raise InputError(f"rtol {rtol:g} is too loose to mean anything. Use 0.1 or less.")
-        atol = float(f"{rtol / 1000:.12g}") if atol is None else positive_number("atol", atol)
+        # Small, since an infection that has fallen to a trace can grow again.
+        atol = float(f"{rtol / 1e6:.12g}") if atol is None else positive_number("atol", atol)
         if solver is not None:
             import diffrax
 
@@ -48,7 +49,7 @@ class Settings:
         return cls(rtol, atol, min(whole_number("max_steps", max_steps), 2**30), name, solver)
 
     def record(self) -> dict[str, Any]:
-        solver = "Tsit5, then Rodas4 where stiff" if self.solver is None else type(self.solver).__name__
+        solver = "Tsit5, then Rodas5P where stiff" if self.solver is None else type(self.solver).__name__
         return {
             "rtol": self.rtol,
             "atol": self.atol,

@@ -1,0 +1,58 @@
+"""How long a step may be, and whether it was good enough."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmal.core.model import Model
+from jaxmal.solve.staging import jumps_in_time
+
+# A step as short as rounding allows may miss the tolerance by this much, which lets it cross a jump in a rate.
+_ALLOWANCE = 1e4
+_TINY = 1e-30
+
+
+def absolute_tolerances(model: Model, y: jax.Array, rtol: Any, atol: Any) -> jax.Array:
+    """One for each row of the start `y`. A tiny seed of infection must not vanish in `atol`, so it tightens it."""
+    smallest = jnp.min(jnp.where(y == 0, jnp.inf, abs(y)), axis=0, keepdims=True)
+    tightened = jnp.broadcast_to(jnp.clip(rtol * smallest, _TINY, atol), y.shape)
+    relative = np.zeros((len(y), *[1] * (y.ndim - 1)), dtype=bool)
+    relative[: len(model.states)].flat = [state.relative for state in model.states.values()]
+    return jnp.where(relative, math.sqrt(jnp.finfo(y.dtype).tiny) ** 1.9, tightened) if relative.any() else tightened
+
+
+def longest_step(model: Model, end: Any) -> Any:
+    """Equations that read the time may hold a brief event, over which a flat solution would step unaware."""
+
+    def own_equations(t: Any, y: Any, p: Any) -> Any:
+        return jax.tree.leaves(model._equations.rates(model, t, *model._arguments(0.0, y, p, None)[1:]))
+
+    p = model._example
+    jumps = model._uses_time and jumps_in_time(own_equations, np.float64(0), model._initial_state(p), p)
+    if jumps or (model._uses_time and model._period is None):
+        return jnp.minimum(model._longest_step, jnp.maximum(1.0 if jumps else 30.0, end / 40_000))
+    return model._longest_step
+
+
+def first_step(y: jax.Array, slope: jax.Array) -> jax.Array:
+    guess = 0.01 * abs(y).max(axis=0) / abs(slope).max(axis=0)
+    return jnp.where(guess > _TINY, jnp.minimum(guess, 0.1), 1e-3)
+
+
+def judge(t: Any, length: Any, proposed: Any, mean_square: Any, order: Any) -> tuple[jax.Array, jax.Array]:
+    """Whether to accept a step, and the length to propose next, which is NaN once the solve has to give up.
+
+    `length` is less than `proposed` where a stop cut the step short. `mean_square` is that of the errors over
+    their tolerances.
+    """
+    shortest = 8 * jnp.finfo(t.dtype).eps * t + _TINY
+    at_limit = proposed <= 2 * shortest
+    accepted = mean_square <= jnp.where(at_limit, _ALLOWANCE**2, 1.0)
+    # The factor need not be exact, and float32 is several times quicker.
+    factor = 0.9 * jnp.exp((-0.5 / order) * jnp.log(mean_square.astype(jnp.float32) + _TINY))
+    following = length * jnp.where(factor > 0.2, jnp.minimum(factor, 10.0), 0.2).astype(t.dtype)
+    following = jnp.where(accepted & (length < 0.5 * proposed), proposed, following)
+    return accepted, jnp.where(accepted | (proposed > 2 * shortest), jnp.maximum(following, shortest), jnp.nan)
