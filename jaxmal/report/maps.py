@@ -25,7 +25,7 @@ from jaxmal.surveillance.provinces import provinces
 from jaxmal.surveillance.reading import some
 from jaxmal.surveillance.yearly import CLASSES
 
-# ColorBrewer's YlOrRd (Harrower and Brewer, 2003): each is darker than the last, so the order survives colour blindness.
+# ColorBrewer's YlOrRd (Harrower and Brewer, 2003): ever darker, so the order survives colour blindness.
 CLASS_COLOURS = dict(zip(CLASSES, ("#ffffb2", "#fecc5c", "#fd8d3c", "#bd0026"), strict=True))
 NO_DATA = "#dddddd"
 LABELS = ("thai", "english", "none")

@@ -1,5 +1,6 @@
 """What the report of a Sobol study says."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from jaxmal.core.results import recorded
 from jaxmal.report.page_parts import Grid, Page, listing, python_call, shown
 from jaxmal.report.sobol_figures import study_figures
+from jaxmal.report.style import with_unit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +27,9 @@ def describe(result: "xr.Dataset") -> Page:
     settings, model = recorded(result, "settings"), recorded(result, "model")
     level = f"{100 * settings['confidence']:g}% interval"
     outputs = {output: result.sel(output=output) for output in result["output"].values.tolist()}
-    findings = {output: _findings(one, level) for output, one in outputs.items()}
+    meanings = {name: each["meaning"] for name, each in model["parameters"].items()} if model else {}
+    ranges = {name: _rounded(text) for name, text in settings["ranges"].items()}
+    findings = {output: _findings(one, level, meanings) for output, one in outputs.items()}
     for series in result["series"].values.tolist() if "series" in result.coords else ():
         findings[series] = _series_findings(result.sel(series=series))
     if len(findings) > 1:
@@ -39,10 +43,10 @@ def describe(result: "xr.Dataset") -> Page:
         figures=study_figures(result),
         grids=[
             *(grid for output, one in outputs.items() if one["verdict"] == "ok" for grid in _grids(output, one, level)),
-            Grid("Ranges", ["input", "distribution"], list(settings["ranges"].items())),
+            Grid("Ranges", ["input", "distribution"], list(ranges.items())),
         ],
         roles={name: f"{value:.6g}" for name, value in settings["values"].items()}
-        | {name: f"varied: {text}" for name, text in settings["ranges"].items()},
+        | {name: f"varied: {text}" for name, text in ranges.items()},
         methods=_methods(settings, model, level),
         call=python_call(
             "sobol",
@@ -59,15 +63,16 @@ def _percent(share: Any) -> str:
     return f"{100 * float(share):.0f}%".replace("-0%", "0%")
 
 
-def _findings(one: "xr.Dataset", level: str) -> list[str]:
+def _findings(one: "xr.Dataset", level: str, meanings: dict[str, str]) -> list[str]:
     if one["verdict"] != "ok":
         return [_NO_INDICES[one["verdict"].item()]]
     ranked = one[["S1", "S1_low", "S1_high", "ST", "ST_low", "ST_high"]].sortby(-one["ST"])
     names = ranked["parameter"].values.tolist()
     total, low, high = (ranked[name].values for name in ("ST", "ST_low", "ST_high"))
     tied = [name for name, top in zip(names[1:], high[1:], strict=True) if top >= low[0]]
+    leader = f"{names[0]} ({meanings[names[0]]})" if meanings.get(names[0]) else names[0]
     sentences = [
-        f"{names[0]} {'has the largest estimate' if tied else 'matters most'}: with its interactions it accounts for "
+        f"{leader} {'has the largest estimate' if tied else 'matters most'}: with its interactions it accounts for "
         f"{_percent(total[0])} of the variance ({level} {_percent(low[0])} to {_percent(high[0])}), and alone for "
         f"{_percent(ranked['S1'][0])}."
     ]
@@ -95,12 +100,15 @@ def _findings(one: "xr.Dataset", level: str) -> list[str]:
 
 
 def _fixable(names: list[str], scope: str = "") -> str:
+    least = f"below {_percent(NEGLIGIBLE)} of the variance"
     if not names:
-        return f"No parameter can safely be fixed{scope}: none is surely below {_percent(NEGLIGIBLE)} of the variance."
-    return (
-        f"{listing(names, 40)} can be fixed anywhere in {'their ranges' if len(names) > 1 else 'its range'}{scope}: even the "
-        f"top of {'each' if len(names) > 1 else 'its'} interval is below {_percent(NEGLIGIBLE)} of the variance."
-    )
+        return f"No parameter can safely be fixed{scope}: none is surely {least}."
+    ranges, each = ("their ranges", "each") if len(names) > 1 else ("its range", "its")
+    return f"{listing(names, 40)} can be fixed anywhere in {ranges}{scope}: even the top of {each} interval is {least}."
+
+
+def _rounded(distribution: str) -> str:
+    return re.sub(r"\d+\.\d{7,}(?:e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", distribution)
 
 
 def _sureness(half_width: float) -> str:
@@ -126,7 +134,7 @@ def _series_findings(series: "xr.Dataset") -> list[str]:
         f"The largest share of the variance is that of {listing(turns, 5)}."
         if len(turns) > 1
         else f"{leaders[0]} has the largest share of the variance on every day that has indices.",
-        _fixable(tops["parameter"].values[tops.values < NEGLIGIBLE].tolist(), ", for all of those days"),
+        _fixable(tops["parameter"].values[tops.values < NEGLIGIBLE].tolist(), " for all of those days"),
         _sureness(float((judged["series_ST_high"] - judged["series_ST_low"]).max()) / 2),
     ]
 
@@ -137,7 +145,7 @@ def _fixable_everywhere(result: "xr.Dataset") -> str:
         return "Some outputs have no indices because solves failed, so no parameter can be fixed for all of them."
     count = result.sizes["parameter"]
     tops = np.concatenate([result[f"{prefix}ST_high"].values.reshape(-1, count) for prefix in prefixes])
-    return _fixable(result["parameter"].values[~(tops >= NEGLIGIBLE).any(axis=0)].tolist(), ", for every output")
+    return _fixable(result["parameter"].values[~(tops >= NEGLIGIBLE).any(axis=0)].tolist(), " for every output")
 
 
 def _estimate(one: "xr.Dataset", name: str, *at: int) -> list[str]:
@@ -148,13 +156,12 @@ def _estimate(one: "xr.Dataset", name: str, *at: int) -> list[str]:
 def _grids(output: str, one: "xr.Dataset", level: str) -> list[Grid]:
     names = one["parameter"].values.tolist()
     order = np.argsort(-one["ST"].values, kind="stable")
-    unit = f" {one['unit'].item()}".rstrip()
     grids = [
         Grid(
-            f"Indices of {output}",
+            f"Indices of {with_unit(output, one['unit'].item())}",
             ["parameter", "total (ST)", level, "alone (S1)", level],
             [[names[at], *_estimate(one, "ST", at), *_estimate(one, "S1", at)] for at in order],
-            f"Mean {shown(float(one['mean']))}{unit}, standard deviation {shown(float(one['sd']))}.",
+            f"Mean {shown(float(one['mean']))}, standard deviation {shown(float(one['sd']))}.",
         )
     ]
     if "S2" in one and len(names) > 1:

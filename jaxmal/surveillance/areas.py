@@ -51,7 +51,8 @@ def identify(labels: Mapping[str, Place], reading: Reading) -> dict[str, Area]:
     if sum(not found[label] for label in numbers) > len(numbers) / 10:
         # Areas numbered in some other way, of which a few happen to be codes of provinces.
         found |= dict.fromkeys(numbers)
-    among_provinces = any(found.values())
+    strangers = [label for label in labels if not found[label] and not _summary(label, True)]
+    among_provinces = sum(map(bool, found.values())) >= max(len(strangers), 1)
     summaries = {label: None if found[label] else _summary(label, among_provinces) for label in labels}
     for lowest in (SUBTOTAL, TOTAL):
         if all(summaries.values()):

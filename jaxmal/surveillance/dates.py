@@ -111,6 +111,8 @@ def split_time(label: str) -> tuple[When | None, str]:
         when = year and year._replace(week=int(week[1]), iso=bool(re.fullmatch(r"\d{4}-?W\d\d", label)))
     elif len(numbers) == 1 and re.search(r"(?:fy|ปี|ปีงบ|ปีงบประมาณ) ?\d\d$", text):
         when = _dated(numbers[0])
+    elif len(numbers) > 1 and re.search(r"[^\d ]", rest) and not re.search(r"\d[-/._]\d|\d{4}\D+\d{4}", label):
+        when = None  # As in "Q1 2020", which is not January.
     else:
         when = _from_numbers(numbers)
     return (when._replace(fiscal=fiscal), " ".join(re.sub(r"\d+", " ", rest).split())) if when else (None, text)
@@ -132,6 +134,8 @@ def parse_time(cell: str, role: str = "") -> When | None:
         if len(cell) == 5 and role and 20_000 < value < 70_000:
             day = datetime.date(1899, 12, 30) + datetime.timedelta(value)  # A spreadsheet's day number.
             return When(day.year, day.month, day.day)
+    if role == "year" and (years := re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cell)) and int(years[2]) == int(years[1]) + 1:
+        return None  # 2010/11 is a season of unknown months, and not November.
     if role == "week" and (numbered := re.fullmatch(r"(\d{4})[-/_ ]?(\d\d?)", cell)):
         cell = f"{numbered[1]} week {numbered[2]}"
     when, rest = split_time(cell)

@@ -36,9 +36,8 @@ class Entry(NamedTuple):
         return self.row.place
 
 
-def _time_outside(table: Table, inside: When, is_fiscal: bool, file_name: str, reading: Reading) -> When:
+def _time_outside(table: Table, place: Place, inside: When, is_fiscal: bool, file_name: str, reading: Reading) -> When:
     """The time that the cells leave unsaid: from an option, else a title, the sheet's name or the file's."""
-    place = table.rows[0].place
     needs_month = not (inside.month or inside.week)
     if inside.year:
         if reading.year:
@@ -71,21 +70,23 @@ def _time_outside(table: Table, inside: When, is_fiscal: bool, file_name: str, r
     raise mistake(place, f"no year is given, nor is there one in a title. Give it, as in --year 2567{extra}.")
 
 
-def _whole_time(table: Table, in_row: When | None, in_header: When | None, file_name: str, reading: Reading) -> When:
+def _whole_time(
+    table: Table, place: Place, in_row: When | None, in_header: When | None, file_name: str, reading: Reading
+) -> When:
     when = (in_header or When()).completed_by(in_row or When())
     if when.total and not when.year:
         # Of the title's year, or else of everything.
-        titled = {found.year for found in times_in_titles(table.titles) or times_in_titles([table.rows[0].place.sheet])}
+        titled = {found.year for found in times_in_titles(table.titles) or times_in_titles([place.sheet])}
         return when._replace(year=titled.pop() if len(titled) == 1 and not reading.year else 0)
     is_fiscal = any(known.FISCAL.search(words(title)) for title in table.titles)
-    when = when.completed_by(_time_outside(table, when, is_fiscal, file_name, reading))
+    when = when.completed_by(_time_outside(table, place, when, is_fiscal, file_name, reading))
     return when._replace(fiscal=True) if is_fiscal and not (when.month or when.week) else when
 
 
 def _area_outside(table: Table, reading: Reading) -> str:
     if reading.area_name:
         return reading.area_name
-    province = province_in(" , ".join(table.titles)) or province_in(table.rows[0].place.sheet)
+    province = next(filter(None, map(province_in, [*reversed(table.titles), table.rows[0].place.sheet])), None)
     reading.understand("areas", f"{province.name}, from a title" if province else "none is named")
     return province.code if province else NO_AREA
 
@@ -144,18 +145,29 @@ def _describe(table: Table, keys: Keys, measures: list[Measure], reading: Readin
         reading.dated_by = "first" if known.FIRST_DAY.search(header) else "last"
 
 
+def _require_cases(table: Table, measures: list[Measure]) -> None:
+    """What is written nearest to the numbers decides what they are."""
+    texts = [*table.titles, table.rows[0].place.sheet, *(table.name(measure.position) for measure in measures)]
+    subject = next(filter(None, map(known.subject_of, reversed(texts))), "cases")
+    if subject != "cases":
+        raise NoCountsError(
+            f"The table in {table.header[0].place} is titled as {subject}, not cases. If it holds cases, name their "
+            "--column, or correct the title."
+        )
+
+
+def _people(row: Row, table: Table, position: int, decimal: str, reading: Reading) -> float:
+    name = table.name(position)
+    scale = 1e3 if re.search("thousand|000|พันคน", words(name)) else 1e6 if re.search("million|ล้าน", words(name)) else 1
+    return scale * number(row.cell(position), decimal, row.place, name, reading, count=False)
+
+
 def table_entries(table: Table, file_name: str, reading: Reading) -> Iterator[Entry]:
     keep_where(table, reading)
     keys = find_keys(table, reading)
     measures = find_measures(table, keys, reading)
-    said = words(" ".join([*table.titles, table.rows[0].place.sheet]))
-    is_cases = re.compile("case|ป่วย")
     if reading.counts and not reading.column and keys.quantity is None:
-        headers = words(" ".join(table.name(measure.position) for measure in measures))
-        if known.quantity_of(said) in ("deaths", "population") and not is_cases.search(f"{said} {headers}"):
-            raise NoCountsError(
-                f"The table in {table.header[0].place} is titled as {known.quantity_of(said)}, not cases."
-            )
+        _require_cases(table, measures)
     _describe(table, keys, measures, reading)
     populations = _population_columns(table, keys, measures) if reading.counts else {}
     positions = [measure.position for measure in measures]
@@ -191,10 +203,10 @@ def table_entries(table: Table, file_name: str, reading: Reading) -> Iterator[En
         species = WHOLE if named is None else known.species_of(named) or _part(named)
         for measure in measures:
             if (in_row, measure.when) not in times:
-                times[in_row, measure.when] = _whole_time(table, in_row, measure.when, file_name, reading)
+                times[in_row, measure.when] = _whole_time(table, row.place, in_row, measure.when, file_name, reading)
             name, people = table.name(measure.position), math.nan
             value = number(row.cell(measure.position), decimal, row.place, name, reading, reading.counts)
             if (at := populations.get(measure.position)) is not None:
-                people = number(row.cell(at), decimal, row.place, table.name(at), reading, count=False)
+                people = _people(row, table, at, decimal, reading)
             parts = (*divisions, measure.group, measure.species or species)
             yield Entry(row, table, measure.area or area, times[in_row, measure.when], parts, value, people)

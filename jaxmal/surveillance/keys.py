@@ -49,13 +49,16 @@ def _role(table: Table, position: int, cells: list[str]) -> str:
     name = table.name(position)
     role = known.key_role(table.labels[position][-1] if table.labels[position] else "")
     is_text = share(cells, is_number) < 0.5
-    if is_text and share(cells, lambda cell: not is_number(cell) and find_province(cell)) > 0.5:
+    has_names = is_text and not all(map(is_missing, cells))  # "nan" may be no province.
+    if has_names and share(cells, lambda cell: not is_number(cell) and find_province(cell)) > 0.5:
         return "area"
     if not is_text and (
         any(split_time(label)[0] for label in table.labels[position]) or len(table.labels[position]) > 1
     ):
         return ""
-    if role == "area" or (role in ("year", "month", "week") and any(parse_time(cell, role) for cell in cells)):
+    if role == "area" or (
+        role in ("year", "month", "week") and any(parse_time(cell, role) or parse_time(cell) for cell in cells)
+    ):
         return role
     if (role or is_text) and share(cells, lambda cell: parse_time(cell, role)) > 0.5:
         return role or "date"
@@ -117,14 +120,14 @@ def _near(table: Table, dated: int, other: int, roles: dict[int, str]) -> bool:
 
 def _carry_down(table: Table, position: int) -> None:
     """Fills the blanks under merged cells, and under labels that a pivot table writes only once."""
-    cells = [row.cell(position) for row in table.rows]
+    # A row that begins with "Total" is under no label.
+    rows = {at: row for at, row in enumerate(table.rows) if not any(map(known.is_total, row.cells[:position]))}
+    cells = [row.cell(position) for row in rows.values()]
     is_written_once = all(not before or before != after for before, after in itertools.pairwise(cells))
     if is_written_once and cells.count("") >= max(len(cells) / 3, 1):
         filled = itertools.accumulate(cells, lambda above, cell: cell or above)
-        table.rows = [
-            Row(row.place, (*map(row.cell, range(position)), cell, *row.cells[position + 1 :]))
-            for row, cell in zip(table.rows, filled, strict=True)
-        ]
+        for (at, row), cell in zip(rows.items(), filled, strict=True):
+            table.rows[at] = Row(row.place, (*map(row.cell, range(position)), cell, *row.cells[position + 1 :]))
 
 
 def find_keys(table: Table, reading: Reading) -> Keys:

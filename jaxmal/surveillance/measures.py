@@ -94,9 +94,12 @@ def _choose(table: Table, rivals: list[Measure], reading: Reading) -> list[Measu
         return bool(measure.species and not measure.group) or bool(known.PART.search(measure.group))
 
     if len(rivals) > 1 and not any(measure.species or is_part(measure) for measure in rivals):
-        # Exports often write a column twice.
+        # Exports often write a column twice, and one with fractions holds no counts.
         columns = [_values(table, measure) for measure in rivals]
-        rivals = [measure for at, measure in enumerate(rivals) if columns[at] not in columns[:at]]
+        are_whole = [not any(value and value % 1 for value in column) for column in columns]
+        if not (reading.counts and any(are_whole)):
+            are_whole = [True] * len(rivals)
+        rivals = [measure for at, measure in enumerate(rivals) if are_whole[at] and columns[at] not in columns[:at]]
     if len(rivals) == 1:
         return rivals
     if not reading.counts:
@@ -146,16 +149,34 @@ def _candidates(table: Table, keys: Keys, reading: Reading) -> list[int]:
     return positions
 
 
+def _timed(table: Table, measures: list[Measure]) -> list[Measure]:
+    """Where periods run across, a column without one is a total, or a period that could not be read, or no count."""
+    groups = {measure.group for measure in measures if measure.when and (measure.when.month or measure.when.week)}
+    # In "Marhc 2020" only the year is read.
+    measures = [
+        measure if measure.group in groups or not groups else measure._replace(when=None) for measure in measures
+    ]
+    timed = [measure.position for measure in measures if measure.when]
+    kept = []
+    for measure in measures:
+        name = table.name(measure.position)
+        if measure.when or known.is_total(name):
+            kept.append(measure._replace(when=measure.when or When(total=True)))
+        elif min(timed) < measure.position < max(timed) and not re.search(r"(?i)q\d|quarter|ไตรมาส", name):
+            raise mistake(table.header[-1].place, f"{name!r} stands among the periods, but is not one. Correct it.")
+    return kept
+
+
 def find_measures(table: Table, keys: Keys, reading: Reading) -> list[Measure]:
     positions = _candidates(table, keys, reading)
     numbered = _numbered_periods(table, positions, reading)
     measures = [_describe(table, at, numbered, keys.area is not None, reading) for at in positions]
+    if len(reading.column) > 1:
+        # Columns named one by one are parts to add up, whatever their headers say.
+        names = {position: name for name in reading.column for position in table.named(name)}
+        measures = [measure._replace(group=names[measure.position]) for measure in measures]
     if any(measure.when for measure in measures):
-        measures = [
-            measure._replace(when=measure.when or When(total=True))
-            for measure in measures
-            if measure.when or known.is_total(table.name(measure.position))
-        ]
+        measures = _timed(table, measures)
     if any(measure.area for measure in measures):
         measures = [
             measure if measure.area else measure._replace(area=table.name(measure.position), group=WHOLE)
@@ -171,11 +192,9 @@ def find_measures(table: Table, keys: Keys, reading: Reading) -> list[Measure]:
         rivals.setdefault((measure.when, measure.area), []).append(measure)
     chosen = []
     for group in rivals.values():
-        if reading.column and len({measure.group for measure in group}) == len(group) > len(reading.column) == 1:
-            raise _which(table, group, reading)
         if reading.column and len({measure[3:] for measure in group}) < len(group):
             raise _which(table, group, reading)
         chosen += group if reading.column else _choose(table, group, reading)
-    for position in set(positions) - {measure.position for measure in chosen}:
+    for position in sorted(set(positions) - {measure.position for measure in chosen}):
         reading.leave_out("a copy, or not the cases", f"column {table.name(position)!r}")
     return chosen

@@ -50,6 +50,8 @@ def _by_spelling() -> dict[str, Province]:
 def find_province(label: str) -> Province | None:
     """The province with this Thai name, English spelling or code. Never a guess at the nearest."""
     name = re.sub(r"(?i)^(?:จังหวัด|จ\.|changwat |province of )| province$|(?<=^\d\d)\.0$", "", label.strip())
+    if name == "NaN" or (key(name).isdecimal() and not name.isdecimal()):
+        return None
     if whole := _by_spelling().get(_spelling(name)):
         return whole
     # Two names for the same place, as in "63 Tak" and "ตาก (Tak)".

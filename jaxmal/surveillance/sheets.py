@@ -91,7 +91,8 @@ def _encoding(content: bytes) -> str:
         # Read as Thai, the accents of a Western code page are stray letters inside Latin words.
         runs = re.findall(rb"[A-Za-z]?[\xa1-\xff]+[A-Za-z]?", content)
         is_thai = sum(min(run) > 0xA0 for run in runs) >= len(runs) / 2
-        if len(content.decode("utf-8", "ignore").encode()) - len(content.decode("ascii", "ignore")) > len(runs):
+        letters = rb"\xe0[\xb8\xb9][\x80-\xbf]" if is_thai else rb"\xc3[\x80-\xbf]|\xe0[\xb8\xb9][\x80-\xbf]"
+        if len(re.findall(letters, content)) > len(runs) / 2:
             return "utf-8"  # With a few damaged letters, which decoding will point to.
         return "cp874" if is_thai else "cp1252"
     return "utf-8"

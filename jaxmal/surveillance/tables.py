@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from jaxmal.core.errors import unknown_name
 from jaxmal.surveillance.dates import parse_time, times_in_titles
 from jaxmal.surveillance.numerals import is_missing, is_number
-from jaxmal.surveillance.provinces import find_province
+from jaxmal.surveillance.provinces import find_province, province_in
 from jaxmal.surveillance.reading import Reading, mistake
 from jaxmal.surveillance.sheets import Row
 from jaxmal.surveillance.text import cached, key, words
-from jaxmal.surveillance.vocabulary import is_total, key_role
+from jaxmal.surveillance.vocabulary import is_total, key_role, subject_of
 
 MOST_HEADER_ROWS = 4
 
@@ -63,6 +63,11 @@ def _is_header(row: Row) -> bool:
     return len(numbers) > 2 and steps <= {1, -11, -51, -52} and (has_key or not row.cells[0])
 
 
+def _is_further_header(row: Row) -> bool:
+    """Below a header, a named row of numbers is data, even if they look like years."""
+    return _is_header(row) and not (row.cells[0] and not key_role(row.cells[0]) and any(map(is_number, row.cells)))
+
+
 def _belongs_above(upper: Row, header: list[Row]) -> bool:
     """Whether `upper` is a further header row, and not a title."""
     if not any(upper.cells[1:]) or len(header) == MOST_HEADER_ROWS or upper.cells[0].endswith(":"):
@@ -106,6 +111,14 @@ def _without_years(title: str) -> str:
     return re.sub(r"[\d\s]", "", words(title))
 
 
+def _continued(earlier: list[str], later: list[str]) -> list[str]:
+    """Titles without a year carry on from those above, but for the province if they name another."""
+    has_province = any(map(province_in, later))
+    return [
+        title for title in earlier if not (has_province and province_in(title) and not times_in_titles([title]))
+    ] + later
+
+
 def _next_header(rows: list[Row], start: int) -> tuple[int, int] | None:
     """Where the first header from `start` on begins and ends."""
     width = statistics.median_low([len(row.cells) for row in rows[start : start + 200] if any(row.cells[1:])] or [2])
@@ -113,7 +126,7 @@ def _next_header(rows: list[Row], start: int) -> tuple[int, int] | None:
     last = next((at for at in wide_enough if _is_header(rows[at])), None)
     if last is None:
         return None
-    while last + 2 < len(rows) and len(rows[last + 1].cells) >= 0.7 * width and _is_header(rows[last + 1]):
+    while last + 2 < len(rows) and len(rows[last + 1].cells) >= 0.7 * width and _is_further_header(rows[last + 1]):
         last += 1
     first = last
     while first > start and _belongs_above(rows[first - 1], rows[first : last + 1]):
@@ -125,7 +138,7 @@ def _repeats_header(row: Row, table: Table) -> bool:
     shared = any(
         cell and cell == own for line in table.header for cell, own in zip(row.cells, line.cells, strict=False)
     )
-    return shared and _is_header(row)
+    return shared and _is_further_header(row)
 
 
 def find_tables(rows: list[Row], reading: Reading) -> list[Table]:
@@ -136,7 +149,7 @@ def find_tables(rows: list[Row], reading: Reading) -> list[Table]:
         above, header = rows[position : found[0]], rows[found[0] : found[1]]
         titles = [" ".join(dict.fromkeys(filter(None, row.cells))) for row in above]
         if tables and not times_in_titles(titles):
-            titles = titles if any(map(find_province, titles)) else tables[-1].titles
+            titles = _continued(tables[-1].titles, titles)
         for row in above:
             reading.leave_out("titles and notes", row.place)
         tables.append(Table(titles, header, _labels(header)))
@@ -162,10 +175,12 @@ def _fill(tables: list[Table], rows: list[Row], start: int, reading: Reading) ->
         if is_lone_year or (_is_title(row) and not is_empty_row):
             reading.leave_out("titles and notes", row.place)
             is_like_title = _without_years(text) in map(_without_years, table.titles)
-            if is_lone_year or is_like_title or find_province(text):
-                kept = [title for title in table.titles if not find_province(title)] if find_province(text) else []
-                if text not in table.titles:
-                    tables.append(Table([*kept, text], table.header, table.labels))
+            if text not in table.titles and (is_lone_year or is_like_title):
+                kept = [title for title in table.titles if not times_in_titles([title])]
+                tables.append(Table([*kept, text], table.header, table.labels))
+            elif text not in table.titles and (find_province(text) or (subject_of(text) and len(text) < 30)):
+                titles = [text] if times_in_titles([text]) else _continued(table.titles, [text])
+                tables.append(Table(titles, table.header, table.labels))
             continue
         if any(map(is_number, row.cells[len(table.labels) :])):
             raise mistake(row.place, "there are more cells than headers. A number such as 1,234 needs quotation marks.")

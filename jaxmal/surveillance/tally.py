@@ -36,7 +36,12 @@ class Tally:
                 continue
             self.reading.leave_out(SUBTOTAL.name if area == SUBTOTAL else TOTAL.name, entry.place)
             cell = totals[area, start or entry.when.year]
-            if area != SUBTOTAL and not (entry.parts in cell and cell[entry.parts].value >= entry.value):
+            is_across_years = not start and (entry.when.month or entry.when.week)
+            if (
+                area != SUBTOTAL
+                and not is_across_years
+                and not (entry.parts in cell and cell[entry.parts].value >= entry.value)
+            ):
                 # Of several rows called "Total", the largest is the grand total.
                 cell[entry.parts] = entry
         expected: dict[Area, set[Parts]] = defaultdict(set)
@@ -103,7 +108,8 @@ class Tally:
             for rest, level in levels.items():
                 whole = level.pop(WHOLE, math.nan)
                 added = sum(blank if math.isnan(value) else value for value in level.values()) if level else blank
-                if level:
+                # A single part beside the whole need not make it up.
+                if len(level) > 1 or (level and added > whole):
                     self._check(whole, added, place, f"its parts ({some(sorted(level), 8)})")
                 values[rest] = added if math.isnan(whole) else whole
         if math.isnan(values[()]) and not all(math.isnan(entry.value) for entry in cell.values()):

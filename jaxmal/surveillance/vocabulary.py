@@ -7,7 +7,7 @@ from jaxmal.surveillance.text import any_of, cached, words
 AREA = any_of(
     "provinces?|prov|changwat|areas?|districts?|amphoe|regions?|zones?|states?|country|county|location|site|village"
     "|township|city|place|municipality|department|spatial|iso|adm|admin",
-    "จังหวัด|พื้นที่|อำเภอ|ตำบล|เขต|ภาค|ประเทศ",
+    "^name$|จังหวัด|พื้นที่|อำเภอ|ตำบล|เขต|ภาค|ประเทศ",
 )
 DISTRICT = any_of("districts?|amphoe|village|township|site", "อำเภอ|ตำบล")
 YEAR = any_of("years?|yr|fy|be|ce", "ปี|พ ศ|ค ศ")
@@ -89,6 +89,13 @@ def quantity_of(label: str) -> str:
         return "rates"
     kinds = {"deaths": DEATHS, "population": POPULATION, "summaries": RUNNING, "other measurements": OTHER_QUANTITY}
     return next((kind for kind, pattern in kinds.items() if pattern.search(text)), "")
+
+
+def subject_of(title: str) -> str:
+    """What a title says that its table holds: "cases", "deaths", "population" or nothing."""
+    text = words(title)
+    subjects = {"cases": re.compile("case|ป่วย"), "deaths": DEATHS, "population": POPULATION}
+    return next((subject for subject, pattern in subjects.items() if pattern.search(text)), "")
 
 
 @cached
