@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmal.core import tracing
-from jaxmal.core.declaration import Condition, Declaration, check_names
+from jaxmal.core.declaration import Condition, Declaration
 from jaxmal.core.equations import BareEquations, Equations, FlowEquations
 from jaxmal.core.errors import InputError, positive_number
 from jaxmal.core.interventions import Intervention

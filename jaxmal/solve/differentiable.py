@@ -4,12 +4,11 @@ The run is cut at every save time and event, and each piece is one solve. Unlike
 host callback, so the program can be cached and exported.
 """
 
-import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import equinox as eqx
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +22,6 @@ from jaxmal.solve.request import Request, Solved
 from jaxmal.solve.rodas import Rodas5P
 from jaxmal.solve.settings import Settings
 
-_CHECKPOINTS = 32
 # Only the solution's error is controlled. Where it is flat and its derivatives are not, this bounds theirs.
 _FEWEST_STEPS = 64
 _SHARES = np.linspace(0, 1, 5)
@@ -105,8 +103,6 @@ class _Run(NamedTuple):
     h: Any
     y: Any
     events_passed: Any
-    next_save: Any
-    saved: Any
     peak: Any
     peak_day: Any
     steps: Any
@@ -116,72 +112,106 @@ class _Run(NamedTuple):
 def solve_one(
     model: Model, p: jax.Array, times: Any, request: Request, settings: Settings, *, forward: bool = False
 ) -> Solved:
-    """Differentiable in `p`, in reverse mode or else in `forward` mode. The default solver copes with stiffness."""
-    times = lax.stop_gradient(jnp.asarray(times, dtype=p.dtype))
+    """Differentiable in `p`: in either mode, or more cheaply in `forward` mode alone.
+
+    The default solver copes with stiffness.
+    """
+    if not forward:
+        return in_either_mode(lambda p: solve_one(model, p, times, request, settings, forward=True))(p)
+    times = jnp.asarray(times, dtype=p.dtype)
     timeline, end = model._timeline, times[-1]
     rows, peak_rows = saved_rows(model, request), tuple(map(int, model._state_positions(request.peaks)))
-    # An invalid member is solved as a valid one, so that it neither holds up nor poisons others under vmap.
+    # An invalid member is solved as a valid one, so that it does not hold up others under vmap.
     valid = model._admits(lax.stop_gradient(p))
     p = jnp.where(valid, p, model._example.astype(p.dtype))
-    parts = jax.jit(lambda t, y, args: derivatives(model, request, t, y, *args))
-    field = Field(parts, not model._is_autonomous)
+    field = Field(jax.jit(lambda t, y, args: derivatives(model, request, t, y, *args)), not model._is_autonomous)
     y0 = start_of(model, request, p)
     tolerances = control.absolute_tolerances(model, lax.stop_gradient(y0), settings.rtol, settings.atol)
     longest = jnp.minimum(control.longest_step(model, end), end / _FEWEST_STEPS)
-    solve = functools.partial(
-        diffrax.diffeqsolve,
-        field if settings.solver is None else diffrax.ODETerm(field.vf),
-        _FollowingPeaks(settings.solver or Rodas5P(), peak_rows),
-        dt0=None,
-        saveat=diffrax.SaveAt(t1=True, solver_state=True, controller_state=True),
-        adjoint=diffrax.ForwardMode() if forward else diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS),
-        max_steps=settings.max_steps,
-        throw=False,
-    )
 
-    def to_next_stop(run: _Run) -> _Run:
-        day, which = timeline.next_event(run.events_passed, p)
-        save_day = times[jnp.minimum(run.next_save, len(times) - 1)]
-        is_event, stop = day <= save_day, lax.stop_gradient(jnp.minimum(day, save_day))
-        controller = _Controller(settings.rtol, settings.atol, tolerances, run.h, longest)
-        solution = solve(t0=run.t, t1=stop, y0=run.y, args=(run.events_passed, p), stepsize_controller=controller)
+    def solve_until(run: _Run, stop: jax.Array) -> _Run:
+        solution = diffrax.diffeqsolve(
+            field if settings.solver is None else diffrax.ODETerm(field.vf),
+            _FollowingPeaks(settings.solver or Rodas5P(), peak_rows),
+            t0=run.t,
+            t1=jnp.where(run.status == Status.OK, stop, run.t),
+            dt0=None,
+            y0=run.y,
+            args=(run.events_passed, p),
+            saveat=diffrax.SaveAt(t1=True, solver_state=True, controller_state=True),
+            stepsize_controller=_Controller(settings.rtol, settings.atol, tolerances, run.h, longest),
+            adjoint=diffrax.ForwardMode(),
+            max_steps=settings.max_steps,
+            throw=False,
+        )
         y = jnp.where(stop > run.t, solution.ys[0], run.y)
         peak, peak_day = _higher(run.peak, run.peak_day, *solution.solver_state[1:])
-        # A stop that only saves is no step of the solver's choosing.
-        steps = run.steps + jnp.maximum(solution.stats["num_steps"].astype(jnp.int32) - 1, 0) + is_event
-        status = jnp.where((solution.result == diffrax.RESULTS.successful) & jnp.isfinite(y).all(), 0, _DIVERGED)
+        # The step that a stop cuts short is not of the solver's choosing.
+        steps = run.steps + jnp.maximum(solution.stats["num_steps"].astype(jnp.int32) - 1, 0)
+        run = _Run(stop, solution.controller_state, y, run.events_passed, peak, peak_day, steps, run.status)
         exhausted = (solution.result == diffrax.RESULTS.max_steps_reached) | (steps > settings.max_steps)
-        status = jnp.where(exhausted, int(Status.TOO_MANY_STEPS), status).astype(jnp.int32)
-        # An event's entry is overwritten by the save that follows it.
-        saved = run.saved.at[run.next_save].set(pick(y, rows), **({"pred": ~is_event} if timeline.eventful else {}))
-        run = _Run(
-            stop, solution.controller_state, y, run.events_passed, run.next_save + ~is_event, saved, peak, peak_day,
-            steps, status,
-        )  # fmt: skip
-        return _after_event(model, field, p, run, is_event, day, which, peak_rows) if timeline.eventful else run
+        diverged = (solution.result != diffrax.RESULTS.successful) | ~jnp.isfinite(y).all()
+        return _failing(_failing(run, exhausted, Status.TOO_MANY_STEPS), diverged, Status.DIVERGED)
+
+    def to_save_time(run: _Run, save_day: jax.Array) -> tuple[_Run, jax.Array]:
+        def has_more(run: _Run) -> jax.Array:
+            is_short = (run.t < save_day) | (timeline.next_event(run.events_passed, p)[0] <= save_day)
+            return is_short & (run.status == Status.OK)
+
+        def to_next_stop(run: _Run) -> _Run:
+            day, which = timeline.next_event(run.events_passed, p)
+            run = solve_until(run, lax.stop_gradient(jnp.minimum(day, save_day)))
+            return _after_event(model, field, p, run, day <= save_day, day, which, peak_rows)
+
+        run = lax.while_loop(has_more, to_next_stop, run) if timeline.eventful else solve_until(run, save_day)
+        return run, pick(run.y, rows)
 
     zero, events_passed = jnp.zeros((), p.dtype), jnp.zeros(len(timeline.eventful), jnp.int32)
-    level = jnp.zeros(len(peak_rows), p.dtype)
-    first = lax.stop_gradient(control.first_step(y0, field.vf(zero, y0, (events_passed, p))))
-    saved, count = jnp.zeros((len(times), len(rows)), p.dtype), jnp.int32(0)
-    run = eqxi.while_loop(
-        lambda run: (run.next_save < len(times)) & (run.status == 0),
-        to_next_stop,
-        _Run(zero, first, y0, events_passed, count, saved, level - jnp.inf, level, count, count),
-        buffers=lambda run: run.saved,
-        kind="lax" if forward else "checkpointed",
-        checkpoints=_CHECKPOINTS,
+    level, count = jnp.zeros(len(peak_rows), p.dtype), jnp.int32(0)
+    first = control.first_step(*lax.stop_gradient((y0, field.vf(zero, y0, lax.stop_gradient((events_passed, p))))))
+    run, saved = lax.scan(
+        to_save_time, _Run(zero, first, y0, events_passed, level - jnp.inf, level, count, count), times
     )
     last = pick(run.y, peak_rows)
     tolerance = 10 * (pick(tolerances, peak_rows) + settings.rtol * abs(last))
     peak, peak_day = dense.final_peak(run.peak, run.peak_day, last, end, tolerance)
     status = jnp.where(valid, run.status, int(Status.INVALID_INPUT)).astype(jnp.int8)
     # A product, so that a failed member's derivatives are NaN too, and not 0.
-    poison = jnp.where(status == 0, 1.0, jnp.nan).astype(p.dtype)
-    return Solved(run.saved * poison, peak * poison, peak_day * poison, status, run.steps, jnp.array(False))
+    poison = jnp.where(status == Status.OK, 1.0, jnp.nan).astype(p.dtype)
+    return Solved(saved * poison, peak * poison, peak_day * poison, status, run.steps, jnp.array(False))
 
 
-_DIVERGED = int(Status.DIVERGED)
+def in_either_mode(function: Callable[[jax.Array], Any]) -> Callable[[jax.Array], Any]:
+    """A function of a vector that has forward derivatives, made to suit `jax.grad` as well.
+
+    With the few dozen inputs of a model, the whole Jacobian by forward mode costs no more than a reverse pass
+    through checkpoints, compiles several times faster, and can be differentiated again.
+    """
+
+    @jax.custom_jvp
+    def wrapped(x: jax.Array) -> Any:
+        return function(x)
+
+    @wrapped.defjvp
+    def _(primals: Any, tangents: Any) -> Any:
+        (x,), (change,) = primals, tangents
+
+        def along(direction: jax.Array) -> Any:
+            values, slopes = jax.jvp(function, (x,), (direction,))
+            return values, jax.tree.map(lambda slope: None if slope.dtype == jax.dtypes.float0 else slope, slopes)
+
+        values, jacobian = jax.vmap(along, out_axes=(None, -1))(jnp.eye(len(x), dtype=x.dtype))
+        return values, jax.tree.map(
+            lambda value, slopes: np.zeros(value.shape, jax.dtypes.float0) if slopes is None else slopes @ change,
+            values,
+            jacobian,
+        )
+
+    return wrapped
+
+
+def _failing(run: _Run, failed: Any, status: Status) -> _Run:
+    return run._replace(status=jnp.where(failed & (run.status == Status.OK), int(status), run.status))
 
 
 def _after_event(
@@ -192,8 +222,10 @@ def _after_event(
     delay = delay - lax.stop_gradient(delay)
 
     def midpoint_step(t: Any, y: Any, events_passed: Any, h: Any) -> Any:
-        halfway = y + h / 2 * field.vf(t, y, (events_passed, p))
-        return y + h * field.vf(t + h / 2, halfway, (events_passed, p))
+        def estimate(half: Any, end: Any) -> Any:
+            return y + h * field.vf(t + half * h / 2, (y + end) / 2, (events_passed, p))
+
+        return lax.fori_loop(jnp.int32(0), jnp.int32(2), lambda half, end: estimate(half.astype(y.dtype), end), y)
 
     before = midpoint_step(run.t, run.y, run.events_passed, delay)
     after, passed, enough = model._timeline.fire(which, before, run.events_passed, p)
@@ -204,10 +236,10 @@ def _after_event(
         is_peak = is_event & (run.t > 0) & (value >= peak - 16 * jnp.finfo(p.dtype).eps * abs(value))
         is_peak &= (value > peak) | (peak_day >= run.t * (1 - 1e-9))
         peak, peak_day = jnp.where(is_peak, value, peak), jnp.where(is_peak, run.t + delay, peak_day)
-    return run._replace(
+    return _failing(run, is_event & ~enough, Status.PULSE_TOO_LARGE)._replace(
         y=jnp.where(is_event, midpoint_step(run.t + delay, after, passed, -delay), run.y),
         events_passed=jnp.where(is_event, passed, run.events_passed),
         peak=peak,
         peak_day=peak_day,
-        status=jnp.where(is_event & ~enough & (run.status == 0), int(Status.PULSE_TOO_LARGE), run.status),
+        steps=run.steps + is_event,
     )

@@ -71,6 +71,8 @@ class Field(diffrax.AbstractTerm):
             parts = self.parts(t, y() if callable(y) else y, args)
             if parts[0].ndim > jnp.ndim(t):
                 return mix(parts[0], *others)
+            if not jnp.ndim(t):
+                return mix(jnp.stack(parts), *others)
             return jnp.concatenate(
                 [mix(part[None], *(other[row : row + 1] for other in others)) for row, part in enumerate(parts)]
             )

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxmal.models import load_deterministic
-from jaxmal.solve.differentiable import solve_one
-from jaxmal.solve.request import Request, save_times
+from jaxmal.solve.differentiable import in_either_mode, solve_one
+from jaxmal.solve.request import Request, Solved, save_times
 from jaxmal.solve.settings import Settings
 
 
@@ -24,19 +24,26 @@ def trajectory(
     atol: float | None = None,
     max_steps: int = 100_000,
     solver: Any = None,
-    forward: bool = False,
 ) -> dict[str, Any]:
     """One run through `diffrax.diffeqsolve`, differentiable in `values`.
 
     It gives each state, and cumulative `cases` and `deaths` where declared, at the save times; `status`; and, with
-    `peaks`, dicts `peak` and `peak_day`. A run that fails is NaN. It suits `jax.grad`, or with `forward=True`
-    `jax.jacfwd`. The other arguments are those of `jaxmal.simulate`, and must not be traced.
+    `peaks`, dicts `peak` and `peak_day`. A run that fails is NaN. A derivative costs about one more solve
+    for each entry of `values`. The other arguments are those of `jaxmal.simulate`, and must not be traced.
     """
     model = load_deterministic(model, "A differentiable trajectory")
     request = Request.of(model, None, peaks)
     settings = Settings.of(rtol, atol, max_steps, "float64", solver)
-    times = jnp.asarray(save_times(times, days, step, model.days))
-    solved = solve_one(model, model._pack(values), times, request, settings, forward=forward)
+    times = save_times(times, days, step, model.days)
+    p = model._pack(values)
+    # Initial states may follow from any value, so derivatives are taken in the values and not in `p`.
+    names = list(values or {})
+
+    def solve(given: jax.Array) -> Solved:
+        p = model._pack(dict(zip(names, given, strict=True)))
+        return solve_one(model, p, times, request, settings, forward=True)
+
+    solved = in_either_mode(solve)(jnp.array([(values or {})[name] for name in names], dtype=p.dtype))
     result: dict[str, jax.Array | dict[str, jax.Array]] = dict(zip(request.columns, solved.saved.T, strict=True))
     if request.peaks:
         result |= {key: dict(zip(request.peaks, getattr(solved, key), strict=True)) for key in ("peak", "peak_day")}

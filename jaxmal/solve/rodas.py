@@ -50,6 +50,7 @@ _DENSE = np.array([
 # fmt: on
 _TIMES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
 _DRIFTS = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
+_SQUARE_TABLES = [[np.pad(row, (0, 8 - len(row))) for row in table] for table in (_MOVES, _COUPLINGS)]
 _SOLUTION = np.array([*_SIXTH, 1.0, 1.0, 1.0])
 _POWERS = (_SOLUTION + _DENSE[0], _DENSE[1] - _DENSE[0], _DENSE[2] - _DENSE[1], -_DENSE[2])
 
@@ -119,16 +120,30 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
 
         matrix = once(lambda: identity * (rate / _GAMMA)[None] - jax.vmap(column, out_axes=1)(identity))
         solve = _linear_solver(matrix, field.kernels)
-        drift = [once(lambda: h * field.along(t0, y0, args, jnp.ones_like(t0), True))] if field.uses_time else []
+        drift = once(lambda: h * field.along(t0, y0, args, jnp.ones_like(t0), True)) if field.uses_time else None
 
-        stages: list[jax.Array] = []
-        for stage, moves in enumerate(_MOVES):
+        def stage(moves: Any, couplings: Any, share: Any, drifts: Any, earlier: Any, total: Any) -> jax.Array:
+            def right_side(slope: Any, drift: Any, *earlier: Any) -> Any:
+                return slope + rate * total(couplings, earlier) + (drifts * drift if field.uses_time else 0.0)
 
-            def right_side(slope: Any, *earlier: Any, stage: int = stage) -> Any:
-                coupled = slope + rate * combine(_COUPLINGS[stage], earlier[:stage]) if stage else slope
-                return coupled + combine([_DRIFTS[stage]] * len(drift), earlier[stage:])
+            y = once(lambda: y0 + total(moves, earlier)) if len(earlier) else y0
+            return solve(
+                field.mixed(right_side, t0 + share * length, y, args, y0 if drift is None else drift, *earlier)
+            )
 
-            y = once(lambda moves=moves: y0 + combine(moves, stages)) if stage else y0
-            stages.append(solve(field.mixed(right_side, t0 + _TIMES[stage] * length, y, args, *stages, *drift)))
+        stages: Any = []
+        if y0.ndim > 1:
+            for row in zip(_MOVES, _COUPLINGS, _TIMES, _DRIFTS, strict=True):
+                stages.append(stage(*row, stages, combine))
+        else:
+            # One member is solved to be differentiated, and unrolled stages would then take long to compile.
+            def add_stage(stages: jax.Array, row: Any) -> tuple[jax.Array, None]:
+                place, *weights = row
+                new = stage(*weights, [stages.T], lambda weights, earlier: (earlier[0] * weights[None]).sum(1))
+                return stages + place[:, None] * new[None], None
+
+            rows = [np.asarray(table, y0.dtype) for table in (np.eye(8), *_SQUARE_TABLES, _TIMES, _DRIFTS)]
+            stages = list(lax.scan(add_stage, jnp.zeros((8, size), y0.dtype), rows)[0])
         coefficients = (y0, *(combine(weights, stages) for weights in _POWERS))
-        return y + stages[-1], stages[-1], {"coefficients": coefficients}, None, diffrax.RESULTS.successful
+        y1 = y0 + combine(_SOLUTION, stages)
+        return y1, stages[-1], {"coefficients": coefficients}, None, diffrax.RESULTS.successful
