@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmal.core.errors import InputError
 from jaxmal.core.members import Members
 from jaxmal.core.model import Model
 from jaxmal.core.results import provenance
 from jaxmal.core.status import Status
 from jaxmal.dynamics.endemic_search import can_descend, descend, search
-from jaxmal.dynamics.ensembles import member_dataset, over_members
+from jaxmal.dynamics.ensembles import member_dataset, over_members, state_variables
 from jaxmal.dynamics.field import batch_size, resolved
 from jaxmal.dynamics.requirements import require_equilibria as require_equilibria
 from jaxmal.dynamics.structure import Structure, structure_of
@@ -38,14 +37,9 @@ def endemic(model: Any, values: Any = None, *, execution: Execution | None = Non
     """
     model = load_deterministic(model, "An endemic level")
     require_equilibria(model)
-    if "bistable" in model.states:
-        raise InputError("The result has a variable of its own called 'bistable'; rename that state.")
     members = Members.of(model, values)
     found = over_members("Endemic levels", members, lambda rows: endemic_rows(model, rows), execution)
-    variables: dict[str, Any] = {
-        name: ("member", column, {"long_name": state.meaning or name, "units": state.unit})
-        for (name, state), column in zip(model.states.items(), found["state"].T, strict=True)
-    }
+    variables = state_variables(model, "member", found["state"], ["bistable"])
     variables["bistable"] = ("member", found["bistable"])
     notices = members.failure_notices(found["status"]) + endemic_notices(model, found)
     attrs = provenance("endemic", model, notices, values=members.fixed)
@@ -74,8 +68,6 @@ def endemic_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
     """`state` (members, states), `bistable` and `status` for each row."""
     require_equilibria(model)
     structure = structure_of(model)
-    if not structure.free:
-        raise InputError(f"No state of {model.name} acts on any other or on itself, so it has no equilibrium to find.")
     found = in_batches(program_for(model, _descend_batch, structure), rows, batch_size(model, 256))
     left = np.flatnonzero(found.pop("open"))
     if not len(left):

@@ -52,7 +52,7 @@ def descend(model: Model, structure: Structure, p: jax.Array) -> Descent:
     def advance(carry: tuple) -> tuple:
         y, running, orderly, steps = carry
         rates, slopes = map(structure.reduced, at(y, p))
-        trial = structure.moved(y, -solve(slopes, rates[:, None])[:, 0])
+        trial = structure.with_totals_of(healthy, structure.moved(y, -solve(slopes, rates[:, None])[:, 0]))
         before, after = infection(y), infection(trial)
         settled = roots.is_small_step(trial - y, y, sizes, 1e-7)
         steady = (steps == 0) | (abs(before) < 1e-5) | ((after <= before * 1.001) & (after >= -0.1 * before))

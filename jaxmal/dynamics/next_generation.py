@@ -58,6 +58,8 @@ def disease_free(model: Model, p: jax.Array) -> tuple[jax.Array, jax.Array]:
     infected = model._state_positions(model._infected)
     structure = structure_of(model).holding(infected)
     guess = _guess(model, structure, declared, initial)
+    if model._no_equilibrium:
+        return guess, jnp.all(guess >= 0, axis=0)
     start, fixed = jax.lax.stop_gradient((guess, p))
     sizes, everyone = structure.sizes(start), jnp.ones(p.shape[1], dtype=bool)
 
@@ -128,22 +130,26 @@ def reproduction_numbers(model: Model, p: jax.Array) -> tuple[jax.Array, jax.Arr
     """`r0`, `r0_human` and a status. The numbers mean nothing where it is not OK."""
     y, found = disease_free(model, p)
     infections, transitions, at_rest = linearise(model, y, p)
+    r0, r0_human, defined = numbers_from(model, infections, transitions)
+    # A model that declares that it drifts is taken at its word; NaN in V is no fault of the state.
+    unchecked = bool(model._no_equilibrium) | ~jnp.all(jnp.isfinite(transitions), axis=(0, 1))
+    status = jnp.where(defined, Status.OK, Status.UNDEFINED)
+    return r0, r0_human, jnp.where(found & (at_rest | unchecked), status, Status.NO_DISEASE_FREE_STATE).astype(jnp.int8)
+
+
+def numbers_from(model: Model, infections: jax.Array, transitions: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """`r0` and `r0_human` from F and V, and whether they are defined."""
     # Only the states that infection leads into matter: the other rows of F V⁻¹ are zero.
     targets = {arrow.target for arrow in model._arrows if arrow.infection}
     entered = [index for index, name in enumerate(model._infected) if name in targets]
     right = np.concatenate([identity(len(transitions))[:, entered], np.ones((len(transitions), 1, 1))], axis=1)
-    stays = solve(transitions, jnp.broadcast_to(right, (*right.shape[:2], p.shape[1])))
+    stays = solve(transitions, jnp.broadcast_to(right, (*right.shape[:2], transitions.shape[-1])))
     matrix = product(take(infections, entered), stays[:, :-1])
     r0 = spectral_radius(matrix)
     # Every infection must end, and none can cause fewer than no others.
     defined = jnp.all(stays[:, -1] > 0, axis=0) & jnp.isfinite(r0) & jnp.all(infections >= 0, axis=(0, 1))
-    exists = found if model._no_equilibrium and callable(model._disease_free) else found & at_rest
-    finite = jnp.all(jnp.isfinite(transitions), axis=(0, 1))
-    status = jnp.where(
-        exists | (found & ~finite), jnp.where(defined, 0, Status.UNDEFINED), Status.NO_DISEASE_FREE_STATE
-    )
     is_human = np.array([model._infected[index] in model._human for index in entered])
-    return r0, _type_reproduction_number(matrix, is_human), status.astype(jnp.int8)
+    return r0, _type_reproduction_number(matrix, is_human), defined
 
 
 def _type_reproduction_number(matrix: jax.Array, is_human: np.ndarray) -> jax.Array:

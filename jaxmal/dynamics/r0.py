@@ -63,17 +63,26 @@ def r0_rows(model: Model, rows: np.ndarray, elasticities: bool = False) -> dict[
     """`r0`, `r0_human`, `paper_threshold` and `status` for each row, and `elasticity` if asked for."""
     require_r0(model)
     if not model._is_autonomous:
-        return _seasonal_rows(model, rows)
+        return _seasonal_rows(model, rows, elasticities)
     program = program_for(model, _batch, elasticities, bool(model._no_equilibrium))
     return in_batches(program, rows, batch_size(model, 512))
 
 
-def _seasonal_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
+def _seasonal_rows(model: Model, rows: np.ndarray, elasticities: bool) -> dict[str, np.ndarray]:
     from jaxmal.dynamics.seasonal_r0 import seasonal_r0_rows
     from jaxmal.solve.settings import Settings
 
-    found = seasonal_r0_rows(model, rows, Settings.of(rtol=1e-9))
-    return {**found, "paper_threshold": np.full(len(rows), np.nan)}
+    settings = Settings.of(rtol=1e-7)
+    found = {**seasonal_r0_rows(model, rows, settings), "paper_threshold": np.full(len(rows), np.nan)}
+    if elasticities:
+        count, step = len(model.parameters), 2e-3
+        factors = np.exp(np.multiply.outer([-step, step], np.eye(count, rows.shape[1])))
+        nudged = seasonal_r0_rows(model, (rows[:, None, None] * factors).reshape(-1, rows.shape[1]), settings)["r0"]
+        with np.errstate(all="ignore"):
+            below, above = np.log(nudged.reshape(-1, 2, count) / found["r0"][:, None, None]).swapaxes(0, 1) / step
+        # At the edge of a parameter's domain there is only one side.
+        found["elasticity"] = np.select([np.isnan(above), np.isnan(below)], [-below, above], (above - below) / 2) + 0.0
+    return found
 
 
 def _batch(model: Model, elasticities: bool, _drifts: bool, columns: jax.Array, count: jax.Array) -> dict[str, Any]:
@@ -107,6 +116,10 @@ def r0_notices(model: Model, members: Members, found: dict[str, np.ndarray]) -> 
     if (status == Status.NO_DISEASE_FREE_STATE).all():
         raise _no_disease_free_state(model)
     if (status == Status.UNDEFINED).all():
+        if not model._is_autonomous:
+            from jaxmal.dynamics.periods import require_common_period
+
+            require_common_period(model, members.part(0, 1).rows()[0])
         raise InputError(
             f"R0 of {model.name} is undefined at these values: an infection never ends, or a flow of new "
             "infections is negative or not finite at the disease-free state."
@@ -115,7 +128,7 @@ def r0_notices(model: Model, members: Members, found: dict[str, np.ndarray]) -> 
     if not model._is_autonomous:
         notices.append(
             f"{model.name} is seasonal, so these are its seasonal reproduction numbers, from the monodromy matrix. "
-            "They come without elasticities or the paper's formula."
+            "The paper's formula does not apply."
         )
     if (found["r0"][status == Status.OK] == 0).all():
         notices.append(
@@ -129,8 +142,8 @@ def _no_disease_free_state(model: Model) -> InputError:
     if callable(model._disease_free):
         return InputError(
             f"What disease_free gives is no disease-free equilibrium of {model.name} at these values: there the flows "
-            "must balance, the totals keep their initial size, and nobody be or become infected. Correct it, or "
-            "give a dict, which is a guess to solve from."
+            "must balance, the totals keep their initial size, and no infection be present or come in from outside. "
+            "Set any importation to 0, or correct disease_free; a dict there is a guess to solve from."
         )
     return InputError(
         f"{model.name} has no stable disease-free equilibrium near its guess at these values, so it has no R0. Set "

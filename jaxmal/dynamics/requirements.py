@@ -1,7 +1,10 @@
 """Why a model has no R0, or no equilibria."""
 
+from collections.abc import Callable
+
 from jaxmal.core.errors import InputError
 from jaxmal.core.model import Model
+from jaxmal.dynamics.structure import structure_of
 
 
 def require_r0(model: Model) -> None:
@@ -37,6 +40,8 @@ def require_equilibria(model: Model) -> None:
         if is_seasonal(model):
             raise InputError(f"{model.name} is seasonal, so it has a periodic orbit and no equilibrium. Use orbit.")
         raise _changes_over_time(model, "equilibrium")
+    if not structure_of(model).free:
+        raise InputError(f"No state of {model.name} acts on any other or on itself, so it has no equilibrium to find.")
 
 
 def is_seasonal(model: Model) -> bool:
@@ -52,3 +57,11 @@ def _changes_over_time(model: Model, what: str) -> InputError:
         else "If its equations repeat, declare period=DAYS"
     )
     return InputError(f"{model.name} changes over time without repeating, so it has no {what}. {remedy}.")
+
+
+def meets(requirement: Callable[[Model], None], model: Model) -> bool:
+    try:
+        requirement(model)
+    except InputError:
+        return False
+    return True

@@ -46,7 +46,8 @@ def settle(
         at_rest = jnp.all(abs(rates) <= 4e-15 * terms, axis=0) & jnp.all(jnp.isfinite(terms), axis=0)
         damping = _fastest(slopes) / pace
         step = solve(damping[None, None] * unit - slopes, rates[:, None], pivot=pivot)[:, 0]
-        trial = structure.moved(y, step)
+        # Rounding in a wild step would otherwise change the totals for good.
+        trial = structure.with_totals_of(start, structure.moved(y, step))
         change = (abs(trial - y) / (abs(y) + 1e-2 * sizes)).max(axis=0)
         allowed = change < 3
         if structure.non_negative:
