@@ -1,0 +1,67 @@
+"""The reproduction number over time: the cases that one case would cause if all stayed as it is on that day."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxmal.core.errors import InputError
+from jaxmal.core.model import Model
+from jaxmal.dynamics.next_generation import linearise
+from jaxmal.dynamics.requirements import require_infections
+from jaxmal.ensemble.batches import in_batches
+from jaxmal.ensemble.programs import program_for
+
+_LANES, _PERIODS = 64, 32
+
+
+def number_name(model: Model) -> str:
+    """Which reproduction number is followed: "r0_human", "r0" where no state is said to be human, or none."""
+    try:
+        require_infections(model)
+    except InputError:
+        return ""
+    return "r0_human" if model._human else "r0"
+
+
+def numbers_from(model: Model, infections: Any, transitions: Any) -> tuple[Any, Any, Any]:
+    from jaxmal.dynamics import next_generation as ng
+
+    targets = {arrow.target for arrow in model._arrows if arrow.infection}
+    entered = [index for index, name in enumerate(model._infected) if name in targets]
+    right = np.concatenate([ng.identity(len(transitions))[:, entered], np.ones((len(transitions), 1, 1))], axis=1)
+    stays = ng.solve(transitions, jnp.broadcast_to(right, (*right.shape[:2], transitions.shape[-1])))
+    matrix = ng.product(ng.take(infections, entered), stays[:, :-1])
+    is_human = np.array([model._infected[index] in model._human for index in entered])
+    return ng.spectral_radius(matrix), ng._type_reproduction_number(matrix, is_human), jnp.all(stays[:, -1] > 0, axis=0)
+
+
+def _numbers(model: Model, columns: Any, count: Any, days: Any) -> jax.Array:
+    inputs = len(model._input_names)
+    p = jax.vmap(model._resolve, -1, -1)(columns[:inputs])
+    uninfected = ~np.isin(list(model.states), model._infected)[:, None]
+
+    def on(day_and_states: tuple[jax.Array, jax.Array]) -> jax.Array:
+        day, y = day_and_states
+        infections, transitions, _ = linearise(model, jnp.where(uninfected, jnp.maximum(y, 0.0), 0.0), p, day)
+        r0, r0_human, defined = numbers_from(model, infections, transitions)
+        return jnp.where(defined, r0_human if model._human else r0, jnp.nan)
+
+    return lax.map(on, (days, columns[inputs:].reshape(len(days), len(model.states), -1))).T
+
+
+def reproduction_numbers(model: Model, rows: np.ndarray, states: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Shape (row, period), in the middle of each period, from the `states` at their ends.
+
+    Only those still susceptible count, so it is the effective number.
+    """
+    first = np.array([model._initial_state(model._resolve(row, np)) for row in rows])
+    middles = (np.concatenate([first[:, None], states[:, :-1]], axis=1) + states) / 2
+    days, parts = (edges[:-1] + edges[1:]) / 2, []
+    for start in range(0, len(days), _PERIODS):
+        here = np.minimum(np.arange(start, start + _PERIODS), len(days) - 1)
+        columns = np.hstack([rows, middles[:, here].reshape(len(rows), -1)])
+        parts.append(in_batches(program_for(model, _numbers), columns, _LANES, days[here]))
+    return np.hstack(parts)[:, : len(days)]

@@ -1,0 +1,228 @@
+"""What the report of a fit says."""
+
+import calendar
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxmal.core.errors import InputError
+from jaxmal.core.results import recorded
+from jaxmal.core.status import Status
+from jaxmal.report.fit_figures import area_figure
+from jaxmal.report.map_values import layers
+from jaxmal.report.maps import Atlas
+from jaxmal.report.page_parts import Captioned, Grid, Page, listing, python_call, shown, span
+from jaxmal.report.tables import file_stem
+from jaxmal.surveillance.provinces import provinces
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# More areas than this get a row in the tables, but no findings or figures of their own, so that the page stays small.
+MOST_IN_DETAIL = 10
+_FEWEST_MAPPED = 10
+_BAND = [0.5, 0.05, 0.95]
+_UNCERTAINTY = {
+    "laplace": "Intervals and bands come from {draws:,} draws of a Laplace approximation to the posterior.",
+    "profile": "Parameters' intervals come from profile likelihoods, and bands from {draws:,} draws of a Laplace "
+    "approximation to the posterior.",
+    "nuts": "Intervals and bands come from {draws:,} draws by the No-U-Turn sampler (Hoffman and Gelman 2014).",
+}
+
+
+def describe(result: "xr.Dataset") -> Page:
+    if "area" not in result.dims:
+        labels = {name: ("area", [result[name].item()]) for name in ("name", "name_th", "population")}
+        result = result.expand_dims("area").assign_coords(labels)
+    settings, model = recorded(result, "settings"), recorded(result, "model")
+    by_cases = np.argsort(-result["cases"].sum("start").values, kind="stable")
+    areas = [result.isel(area=position) for position in by_cases]
+    fitted = [area for area in areas if area["status"] == Status.OK]
+    findings = {"All areas": _overview(areas, fitted)} if len(areas) > 1 else {}
+    findings |= {_name(area): _findings(area) for area in fitted[:MOST_IN_DETAIL]}
+    return Page(
+        title=f"Fit of {model['name']} to " + (_name(areas[0]) if len(areas) == 1 else f"{len(areas)} areas"),
+        subtitle=f"Reported cases from {_period(result, 'start', 0)} to {_period(result, 'start', -1)}. "
+        "Intervals and bands hold 90%.",
+        findings=findings,
+        figures=_figures(result, fitted),
+        grids=list(_grids(areas, fitted)),
+        roles={name: f"{value:.6g}" for name, value in settings["fixed"].items()}
+        | {name: f"estimated, from {prior}" for name, prior in settings["priors"].items()},
+        methods=_methods(result, settings),
+        call=_call(result, settings, model),
+    )
+
+
+def _name(area: "xr.Dataset") -> str:
+    name, thai = area["name"].item(), area["name_th"].item()
+    return f"{name} ({thai})" if thai else "the cases" if name == "all" else name
+
+
+def _days(result: "xr.Dataset") -> int:
+    return int((result["end"][0] - result["start"][0]).values / np.timedelta64(1, "D"))
+
+
+def _period(result: "xr.Dataset", dim: str, position: int) -> str:
+    day, days = result[dim].values[position].astype("datetime64[D]").item(), _days(result)
+    if days < 28:
+        return f"the week of {day.day} {day:%B %Y}"
+    return f"{day:%B %Y}" if days <= 31 else f"{day.year}" if day.month == 1 else f"the year from {day:%B %Y}"
+
+
+def _latest_number(area: "xr.Dataset") -> list[float]:
+    """The median, low and high of the reproduction number in the last period."""
+    if "reproduction_number" not in area:
+        return [np.nan] * 3
+    return area["reproduction_number"].isel(start=-1).sel(quantile=_BAND).values.tolist()
+
+
+def _inside_band(area: "xr.Dataset") -> tuple[int, int]:
+    counts, (_, low, high) = area["cases"].values, area["fitted"].sel(quantile=_BAND).values.T
+    return int(((counts >= low) & (counts <= high)).sum()), int(np.isfinite(counts + low).sum())
+
+
+def _overview(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> list[str]:
+    converged = sum(bool(area["converged"]) for area in fitted)
+    totals = [float(area["cases"].sum()) for area in areas]
+    sentences = [
+        f"{len(fitted)} of {len(areas)} areas were fitted, and the search converged in {converged}.",
+        f"They reported {sum(totals):,.0f} cases, with the highest counts in "
+        + listing(f"{area['name'].item()} ({total:,.0f})" for area, total in zip(areas[:3], totals, strict=False))
+        + ".",
+    ]
+    if "reproduction_number" in areas[0]:
+        above = [area["name"].item() for area in fitted if _latest_number(area)[1] > 1]
+        below = sum(_latest_number(area)[2] < 1 for area in fitted)
+        sentences.append(
+            f"In {_period(areas[0], 'start', -1)} the whole interval of the reproduction number was above 1 in "
+            f"{listing(above) if above else 'no area'}, and below 1 in {below} of the {len(fitted)}."
+        )
+    if len(fitted) > MOST_IN_DETAIL:
+        sentences.append(f"The {MOST_IN_DETAIL} areas with most cases follow. The tables have them all.")
+    return sentences
+
+
+def _findings(area: "xr.Dataset") -> list[str]:
+    counts, a_year = area["cases"].values, round(365 / _days(area))
+    sentences = [f"{np.nansum(counts):,.0f} cases were reported."]
+    if len(counts) >= 2 * a_year and np.isfinite(counts[-2 * a_year :]).all():
+        last, before = counts[-a_year:].sum(), counts[-2 * a_year : -a_year].sum()
+        sentences[0] += f" The latest year of data had {last:,.0f}, and the year before it {before:,.0f}."
+    if "forecast" in area and np.isfinite(ahead := area["forecast"].sel(quantile=_BAND).values).all():
+        ends = (
+            f"{ahead[at, 0]:,.0f} in {_period(area, 'future', at)} ({ahead[at, 1]:,.0f} to {ahead[at, 2]:,.0f})"
+            for at in dict.fromkeys([0, len(ahead) - 1])
+        )
+        sentences.append(f"The forecast of reported cases is {listing(ends)}.")
+    median, low, high = _latest_number(area)
+    if np.isfinite(median):
+        verdict = "so it may be on either side of 1"
+        if low > 1 or high < 1:
+            verdict = (
+                f"so each case {'more than replaces' if low > 1 else 'does not replace'} itself at that time of year"
+            )
+        sentences.append(
+            f"The reproduction number in {_period(area, 'start', -1)} was {shown(median)} ({span(low, high)}), "
+            f"{verdict}. It rests on the values held fixed, which the methods list."
+        )
+    if 1 < a_year <= len(counts) / 2 and np.nansum(counts) >= 100:
+        a_day = area["expected"] / ((area["end"] - area["start"]) / np.timedelta64(1, "D"))
+        by_month = a_day.groupby("start.month").mean()
+        highest, lowest = (calendar.month_name[int(month)] for month in (by_month.idxmax(), by_month.idxmin()))
+        sentences.append(f"Fitted cases are on average highest in {highest} and lowest in {lowest}.")
+    inside, observed = _inside_band(area)
+    search = "converged" if area["converged"] else "did not converge, so do not rely on this fit"
+    sentences.append(f"The search {search}." + f" The band holds {inside} of the {observed} counts." * bool(observed))
+    names, is_known = area["parameter"].values, area["identifiable"].values.astype(bool)
+    if not is_known.all():
+        sentences.append(f"The data do not identify {listing(names[~is_known])}: those estimates rest on the priors.")
+    return sentences
+
+
+def _figures(result: "xr.Dataset", fitted: list["xr.Dataset"]) -> Iterator[Captioned]:
+    mapped = [code for code in result["area"].values.tolist() if code in provinces()]
+    if len(mapped) >= _FEWEST_MAPPED:
+        try:
+            layer = layers(result.sel(area=mapped))[-1]
+        except InputError:
+            pass  # Under a year of data.
+        else:
+            yield "incidence_map", f"Reported incidence, {layer.title}.", Atlas([layer], None).figure(layer)
+    for area in fitted[:MOST_IN_DETAIL]:
+        code = area["area"].item()
+        yield f"fit_{file_stem(code)}", f"The fit to {_name(area)}.", area_figure(result, code)
+
+
+def _grids(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> Iterator[Grid]:
+    if len(areas) > 1:
+        rows = []
+        for area in areas:
+            median, low, high = _latest_number(area)
+            outcome = (
+                "not fitted" if area["status"] != Status.OK else "converged" if area["converged"] else "not converged"
+            )
+            cases = f"{float(area['cases'].sum()):,.0f}"
+            rows.append([_name(area), cases, outcome, "{} of {}".format(*_inside_band(area)), median, span(low, high)])
+        yield Grid("Areas", ["area", "cases", "fit", "counts in band", "latest reproduction number", "interval"], rows)
+    forecasts, estimates = [], []
+    for area in fitted:
+        label = [_name(area)] * (len(areas) > 1)
+        for at, band in enumerate(area["forecast"].sel(quantile=_BAND).values if "forecast" in area else ()):
+            period = _period(area, "future", at).removeprefix("the ")
+            forecasts.append([*label, period, float(band[0]), span(*band[1:])])
+        columns = (
+            area[name].values.tolist() for name in ("parameter", "estimate", "low", "high", "unit", "identifiable")
+        )
+        estimates += [
+            [*label, name, estimate, span(low, high), unit, "yes" if is_known else "no"]
+            for name, estimate, low, high, unit, is_known in zip(*columns, strict=True)
+        ]
+    label = ["area"] * (len(areas) > 1)
+    if forecasts:
+        yield Grid("Forecast of reported cases", [*label, "period", "median", "interval"], forecasts)
+    yield Grid("Estimates", [*label, "parameter", "estimate", "interval", "unit", "identifiable"], estimates)
+
+
+def _methods(result: "xr.Dataset", settings: dict[str, Any]) -> list[str]:
+    starts = settings["starts"] if isinstance(settings["starts"], int) else len(settings["starts"])
+    likelihood = settings["likelihood"].replace("-", " ").replace("poisson", "Poisson").replace("gaussian", "Gaussian")
+    sentences = [
+        f"Each area was fitted on its own, with a {likelihood} likelihood whose mean is the model's cases over each "
+        "reporting period, scaled to the area's population and reporting fraction. Missing counts were left out.",
+        f"The search for the peak of the posterior had {starts} start{'s' * (starts > 1)} (seed {settings['seed']}). "
+        f"The priors were: {'; '.join(f'{name}, {prior}' for name, prior in settings['priors'].items())}.",
+        _UNCERTAINTY[settings["uncertainty"]].format(**settings),
+    ]
+    if trends := [trend["parameter"] for trend in settings["trends"]]:
+        sentences.append(f"A smooth trend over time was estimated in {listing(trends)}.")
+    if covariates := settings["covariates"]:
+        sentences.append(f"A measured covariate acts on {listing(covariates.values())}.")
+    if "reproduction_number" in result and (assumed := result["reproduction_number"].attrs.get("assumes")):
+        sentences.append(
+            f"The reproduction number is {result['reproduction_number'].attrs['number']}, given {assumed}."
+        )
+    return sentences
+
+
+def _call(result: "xr.Dataset", settings: dict[str, Any], model: dict[str, Any]) -> str:
+    arguments = ["cases=cases"]
+    if settings["covariates"]:
+        arguments.append("covariates=covariates")
+    trends = (", ".join(f"{key}={value!r}" for key, value in trend.items()) for trend in settings["trends"])
+    arguments.append(f"trends=[{', '.join(f'jaxmal.Trend({trend})' for trend in trends)}]")
+    call = python_call(
+        "fit",
+        model,
+        *arguments,
+        areas=result["area"].values.tolist(),
+        until=str((result["end"].values[-1] - 1).astype("datetime64[D]")),
+        values=settings["fixed"],
+        estimate=settings["priors"],
+        starts=settings["starts"] if isinstance(settings["starts"], int) else None,
+        **{name: settings[name] for name in ("likelihood", "uncertainty", "draws", "seed")},
+    )
+    if "forecast" not in result:
+        return call
+    return f"fit = {call}\njaxmal.forecast(fit, {result.sizes['future']}, seed={settings['forecast_seed']})"
