@@ -1,5 +1,6 @@
 """`jaxmal merge`."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Any
@@ -83,8 +84,10 @@ def _whole_command(latest: Any, receipts: list[Any], out: Path) -> list[str]:
 
 
 def _could_run_code(argument: str) -> bool:
-    paths = (Path(text).expanduser() for text in (argument, argument.partition("=")[2]))
-    return ".py" in argument or any(path.is_file() and path.suffix.lower() not in _TABLES for path in paths)
+    # `Path` raises on an argument that is too long to be a path.
+    paths = (os.path.expanduser(text) for text in (argument, argument.partition("=")[2]))  # noqa: PTH111
+    files = [Path(path) for path in paths if os.path.isfile(path)]  # noqa: PTH113
+    return ".py" in argument or any(file.suffix.lower() not in _TABLES for file in files)
 
 
 def _typed(arguments: list[str]) -> str:

@@ -56,18 +56,23 @@ class Manifest:
         return json.dumps(document, indent=1).encode()
 
     def differences(self, other: "Manifest", here: str, there: str) -> str:
-        """In words, such as "seed is 1 now but 0 there"."""
-        found = [
-            f"{name} differs"
-            if _is_opaque(mine) or _is_opaque(theirs)
-            else f"{name} is {_shown(mine)} {here} but {_shown(theirs)} {there}"
-            for name, mine, theirs in _differing("", self.study, other.study)
-        ]
-        if len(found) > _MOST_DIFFERENCES:
-            found[_MOST_DIFFERENCES:] = [f"and {len(found) - _MOST_DIFFERENCES} more"]
+        found = differences(self.study, other.study, here, there)
         if (mine := self.versions.get("jax")) != (theirs := other.versions.get("jax")):
             found.append(f"JAX is {mine} {here} but {theirs} {there}, which can change a model's fingerprint")
         return "; ".join(found)
+
+
+def differences(first: dict[str, Any], second: dict[str, Any], here: str, there: str) -> list[str]:
+    """In words, such as "seed is 1 now but 0 there"."""
+    found = [
+        f"{name} differs"
+        if _is_opaque(mine) or _is_opaque(theirs)
+        else f"{name} is {_shown(mine)} {here} but {_shown(theirs)} {there}"
+        for name, mine, theirs in _differing("", first, second)
+    ]
+    if len(found) > _MOST_DIFFERENCES:
+        found[_MOST_DIFFERENCES:] = [f"and {len(found) - _MOST_DIFFERENCES} more"]
+    return found
 
 
 def _as_data(value: Any) -> Any:

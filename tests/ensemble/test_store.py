@@ -1,8 +1,6 @@
 import errno
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -172,12 +170,12 @@ with locked(pathlib.Path(sys.argv[1])):
 """
 
 
-def lock_holder(path):
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    return subprocess.Popen([sys.executable, "-c", HOLD_LOCK, path], text=True, **pipes)
+@pytest.fixture
+def lock_holder(start):
+    return lambda path: start("-c", HOLD_LOCK, path)
 
 
-def test_a_second_run_is_refused_until_the_first_is_dead(squares, kept):
+def test_a_second_run_is_refused_until_the_first_is_dead(squares, kept, lock_holder):
     squares.run(kept, n=8)
     folder = kept.checkpoint / "squaring"
     leftover = folder / ".0.run.partial"
@@ -192,7 +190,7 @@ def test_a_second_run_is_refused_until_the_first_is_dead(squares, kept):
     assert not leftover.exists()
 
 
-def test_a_session_keeps_the_lock_after_its_job(squares, kept):
+def test_a_session_keeps_the_lock_after_its_job(squares, kept, lock_holder):
     lock = kept.checkpoint / "squaring" / "run.lock"
     with session():
         squares.run(kept)
