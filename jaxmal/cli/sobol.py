@@ -139,13 +139,9 @@ def _write(result: Any, out: Path) -> None:
     import pandas as pd
 
     from jaxmal.report.page import write_report
-    from jaxmal.report.sobol_figures import study_figures
     from jaxmal.report.sobol_tables import tables
-    from jaxmal.report.style import save_figure
     from jaxmal.report.tables import write_csv
 
     for name, table in tables(result).items():
         write_csv(pd.DataFrame(table), out / f"{name}.csv")
-    for stem, _, figure in study_figures(result):
-        save_figure(figure, out / f"{stem}.png")
-    write_report(result, out / "report.html")
+    write_report(result, out / "report.html", figures=True)
