@@ -8,12 +8,14 @@ from jaxmal.core.campaigns import Pulse, Schedule
 from jaxmal.core.errors import InputError, parse_number, unknown_name
 from jaxmal.core.interventions import Intervention
 from jaxmal.core.seasons import Covariate, Season
+from jaxmal.core.trends import Trend
 
 KINDS: dict[str, type[Intervention]] = {
     "schedule": Schedule,
     "pulse": Pulse,
     "season": Season,
     "covariate": Covariate,
+    "trend": Trend,
 }
 _LISTS = ("amplitude", "peak_day", "table", "times", "values")
 

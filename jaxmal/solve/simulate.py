@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DEFAULT_MEMBERS = 256
-DEFAULT_REPLICATES = 100
 
 
 def simulate(
@@ -59,7 +58,7 @@ def simulate(
         rtol, atol: Tolerances of each step (1e-6, and rtol / 1e6).
         dtype: "float64", or "float32", which is then checked against float64 on a sample of members.
         solver: A diffrax solver, to use `diffeqsolve` in place of the fast path.
-        replicates: Runs of each member of a stochastic model (100).
+        replicates: Runs of each member of a stochastic model (1).
 
     Returns:
         Each state, and cumulative `cases` and `deaths` where declared, by (member, time); `peak` and `peak_day` by
@@ -75,7 +74,7 @@ def simulate(
 
         if settings != Settings.of():
             raise InputError(f"{model.name} is stochastic, and takes no solver settings.")
-        replicates = DEFAULT_REPLICATES if replicates is None else replicates
+        replicates = 1 if replicates is None else replicates
         return simulate_stochastic(members, times, request, replicates, seed, execution)
     if replicates is not None:
         raise InputError(f"{model.name} is deterministic, so its replicates would all be the same.")
