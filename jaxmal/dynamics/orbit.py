@@ -85,7 +85,7 @@ def orbit(
 def _notices(model: Model, members: Members, found: Search) -> list[str]:
     status = found["status"]
     if (status == Status.UNDEFINED).all():
-        raise periods.no_common_period(model, members.part(0, 1).rows()[0])
+        periods.require_common_period(model, members.part(0, 1).rows()[0])
     unsettled = np.isin(status, (Status.NOT_CONVERGED, Status.NO_STABLE_STATE))
     if unsettled.all():
         raise SolveError(f"For {model.name}, {_NO_ORBIT}.")

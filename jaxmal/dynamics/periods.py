@@ -86,9 +86,11 @@ def _check_declared_period(model: Model) -> None:
         raise InputError(f"{model.name} declares period={period:g}, but its equations do not repeat after that long.")
 
 
-def no_common_period(model: Model, row: np.ndarray) -> InputError:
+def require_common_period(model: Model, row: np.ndarray) -> None:
+    if cycle_of(model, model._resolve(jnp.asarray(row))).exists:
+        return
     periods = " and ".join(f"{period:g}" for period in _periods(model, row))
-    return InputError(
+    raise InputError(
         f"Periods of {periods} days do not come round together within {MOST_REPEATS} times the longest. "
         "Choose ones that divide each other, such as 365 and 365/12."
     )

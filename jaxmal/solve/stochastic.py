@@ -198,8 +198,7 @@ def simulate_stochastic(
     variables: dict[str, Any] = {
         name: ((*each, "time"), runs["saved"][..., column], {"units": units[name]}) for column, name in enumerate(names)
     }
-    coordinates = {name: ("member", array) for name, array in members.varied.items() if name not in names}
-    coordinates |= {f"initial_{name}": ("member", array) for name, array in members.varied.items() if name in names}
+    coordinates: dict[str, Any] = {"time": ("time", times, {"units": "day"})}
     if request.peaks:
         variables |= {name: ((*each, "state"), runs[name]) for name in ("peak", "peak_day")}
         coordinates["state"] = ("state", np.array(request.peaks))
@@ -211,4 +210,4 @@ def simulate_stochastic(
         "status": ("member", status, STATUS_ATTRS),
     }
     attributes = provenance("simulate", model, notices, values=members.fixed, replicates=replicates, seed=seed)
-    return xr.Dataset(variables, {"time": times, **coordinates}, attributes)
+    return xr.Dataset(variables, coordinates | members.coordinates(variables), attributes)
