@@ -75,7 +75,7 @@ def unsolved_notices(result: xr.Dataset, projected: np.ndarray) -> list[str]:
 def each_area(
     label: str, work: Callable[..., Arrays], result: xr.Dataset, areas: Areas, execution: Execution | None
 ) -> Arrays:
-    """What `work(area, code, coordinates, level)` gives for every area, stacked. It is too quick to be worth storing."""
+    """What `work(area, code, coordinates, level)` gives for every area, stacked. It is too quick to store."""
     inputs = [result[name].values for name in ("area", "coordinates", "solver_level")]
     job = Job(
         label=label,

@@ -79,6 +79,14 @@ def _check_values(cases: xr.Dataset) -> None:
         raise InputError("Each population must be above 0, or NaN where unknown.")
 
 
+def with_area_dimension(result: xr.Dataset) -> xr.Dataset:
+    """Undoes the choice of one area by `sel`."""
+    if "area" in result.dims:
+        return result
+    labels = [name for name in ("name", "name_th", "population") if name in result.coords]
+    return result.expand_dims("area").assign_coords({name: ("area", [result[name].item()]) for name in labels})
+
+
 def day_text(day: np.datetime64) -> str:
     return str(day.astype("datetime64[D]"))
 

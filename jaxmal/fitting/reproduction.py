@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxmal.core.errors import InputError
 from jaxmal.core.model import Model
-from jaxmal.dynamics.next_generation import linearise
+from jaxmal.dynamics.next_generation import linearise, numbers_from
 from jaxmal.dynamics.requirements import require_infections
 from jaxmal.ensemble.batches import in_batches
 from jaxmal.ensemble.programs import program_for
@@ -24,18 +24,6 @@ def number_name(model: Model) -> str:
     except InputError:
         return ""
     return "r0_human" if model._human else "r0"
-
-
-def numbers_from(model: Model, infections: Any, transitions: Any) -> tuple[Any, Any, Any]:
-    from jaxmal.dynamics import next_generation as ng
-
-    targets = {arrow.target for arrow in model._arrows if arrow.infection}
-    entered = [index for index, name in enumerate(model._infected) if name in targets]
-    right = np.concatenate([ng.identity(len(transitions))[:, entered], np.ones((len(transitions), 1, 1))], axis=1)
-    stays = ng.solve(transitions, jnp.broadcast_to(right, (*right.shape[:2], transitions.shape[-1])))
-    matrix = ng.product(ng.take(infections, entered), stays[:, :-1])
-    is_human = np.array([model._infected[index] in model._human for index in entered])
-    return ng.spectral_radius(matrix), ng._type_reproduction_number(matrix, is_human), jnp.all(stays[:, -1] > 0, axis=0)
 
 
 def _numbers(model: Model, columns: Any, count: Any, days: Any) -> jax.Array:

@@ -21,7 +21,7 @@ from jaxmal.core.trends import Trend
 from jaxmal.fitting.covariates import Driver
 from jaxmal.fitting.curves import TOLERANCE
 from jaxmal.fitting.likelihoods import likelihood_named
-from jaxmal.fitting.observations import dates_of, days_of
+from jaxmal.fitting.observations import dates_of, days_of, with_area_dimension
 from jaxmal.fitting.posing import fittable
 from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.models import BUILT_IN
@@ -74,9 +74,7 @@ def model_of(result: xr.Dataset, model: Any = None) -> Model:
 def restore(result: xr.Dataset, model: Any = None) -> tuple[xr.Dataset, Problem, Areas]:
     """The fit with `area` as a dimension, its problem and its areas, once the model is seen to give the same curve."""
     model, settings = model_of(result, model), recorded(result, "settings")
-    if "area" not in result.dims:
-        labels = [name for name in ("name", "name_th", "population") if name in result.coords]
-        result = result.expand_dims("area").assign_coords({name: ("area", [result[name].item()]) for name in labels})
+    result = with_area_dimension(result)
     family = likelihood_named(settings["likelihood"])
     priors = {name: as_distribution(name, text) for name, text in settings["priors"].items()}
     noise_prior = priors.pop(family.noise_name, None)

@@ -18,7 +18,7 @@ _UNSOLVABLE = -1
 
 def levels_for(problem: Problem, u: np.ndarray, areas: Areas, least: np.ndarray) -> np.ndarray:
     """For each member, the first level from `least` up at which it is solved accurately."""
-    levels, pending = np.full(len(u), _UNSOLVABLE), problem.admits(u, areas)
+    levels, pending = np.full(len(u), _UNSOLVABLE), problem.admits(u, areas).copy()
     for level in range(problem.curves.first_level, ADAPTIVE + 1):
         if len(here := np.flatnonzero(pending & (least <= level))):
             accurate = here[problem.agrees(u[here], areas.take(here), level)[0]]

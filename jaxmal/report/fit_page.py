@@ -9,6 +9,7 @@ import numpy as np
 from jaxmal.core.errors import InputError
 from jaxmal.core.results import recorded
 from jaxmal.core.status import Status
+from jaxmal.fitting.observations import with_area_dimension
 from jaxmal.report.fit_figures import area_figure
 from jaxmal.report.map_values import layers
 from jaxmal.report.maps import Atlas
@@ -32,22 +33,22 @@ _UNCERTAINTY = {
 
 
 def describe(result: "xr.Dataset") -> Page:
-    if "area" not in result.dims:
-        labels = {name: ("area", [result[name].item()]) for name in ("name", "name_th", "population")}
-        result = result.expand_dims("area").assign_coords(labels)
-    settings, model = recorded(result, "settings"), recorded(result, "model")
-    by_cases = np.argsort(-result["cases"].sum("start").values, kind="stable")
-    areas = [result.isel(area=position) for position in by_cases]
-    fitted = [area for area in areas if area["status"] == Status.OK]
-    findings = {"All areas": _overview(areas, fitted)} if len(areas) > 1 else {}
-    findings |= {_name(area): _findings(area) for area in fitted[:MOST_IN_DETAIL]}
+    result = with_area_dimension(result)
+    settings, model, areas = recorded(result, "settings"), recorded(result, "model"), areas_by_cases(result)
+    fitted = _fitted(areas)
+    findings = {"All areas": overview(areas)} if len(areas) > 1 else {}
+    if len(fitted) > MOST_IN_DETAIL:
+        findings["All areas"].append(f"The {MOST_IN_DETAIL} areas with most cases follow. The tables have them all.")
+    findings |= {area_name(area): area_findings(area) for area in fitted[:MOST_IN_DETAIL]}
+    if "backtest" in result.attrs:
+        findings["How well it would have forecast"] = backtest_findings(recorded(result, "backtest"))
     return Page(
-        title=f"Fit of {model['name']} to " + (_name(areas[0]) if len(areas) == 1 else f"{len(areas)} areas"),
+        title=title(result),
         subtitle=f"Reported cases from {_period(result, 'start', 0)} to {_period(result, 'start', -1)}. "
         "Intervals and bands hold 90%.",
         findings=findings,
         figures=_figures(result, fitted),
-        grids=list(_grids(areas, fitted)),
+        grids=list(grids(areas)),
         roles={name: f"{value:.6g}" for name, value in settings["fixed"].items()}
         | {name: f"estimated, from {prior}" for name, prior in settings["priors"].items()},
         methods=_methods(result, settings),
@@ -55,7 +56,31 @@ def describe(result: "xr.Dataset") -> Page:
     )
 
 
-def _name(area: "xr.Dataset") -> str:
+def title(result: "xr.Dataset") -> str:
+    subject = area_name(result.isel(area=0)) if result.sizes["area"] == 1 else f"{result.sizes['area']} areas"
+    return f"Fit of {recorded(result, 'model')['name']} to {subject}"
+
+
+def areas_by_cases(result: "xr.Dataset") -> list["xr.Dataset"]:
+    return [result.isel(area=at) for at in np.argsort(-result["cases"].sum("start").values, kind="stable")]
+
+
+def _fitted(areas: list["xr.Dataset"]) -> list["xr.Dataset"]:
+    return [area for area in areas if area["status"] == Status.OK]
+
+
+def backtest_findings(summary: dict[str, Any]) -> list[str]:
+    model, *baselines = summary["scores"]
+    rivals = listing(f"{shown(each['error'])} for “{each['method']}”" for each in baselines)
+    return [
+        f"The model was refitted to what came before each of {listing(summary['origins'])}, and forecast "
+        f"{summary['periods']} periods ahead: {summary['scored']:,} counts in all.",
+        f"Its mean absolute error of log(1 + cases) was {shown(model['error'])}, against {rivals}.",
+        f"Its 90% bands held {summary['coverage']:.0%} of the counts.",
+    ]
+
+
+def area_name(area: "xr.Dataset") -> str:
     name, thai = area["name"].item(), area["name_th"].item()
     return f"{name} ({thai})" if thai else "the cases" if name == "all" else name
 
@@ -83,7 +108,8 @@ def _inside_band(area: "xr.Dataset") -> tuple[int, int]:
     return int(((counts >= low) & (counts <= high)).sum()), int(np.isfinite(counts + low).sum())
 
 
-def _overview(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> list[str]:
+def overview(areas: list["xr.Dataset"]) -> list[str]:
+    fitted = _fitted(areas)
     converged = sum(bool(area["converged"]) for area in fitted)
     totals = [float(area["cases"].sum()) for area in areas]
     sentences = [
@@ -99,12 +125,12 @@ def _overview(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> list[str
             f"In {_period(areas[0], 'start', -1)} the whole interval of the reproduction number was above 1 in "
             f"{listing(above) if above else 'no area'}, and below 1 in {below} of the {len(fitted)}."
         )
-    if len(fitted) > MOST_IN_DETAIL:
-        sentences.append(f"The {MOST_IN_DETAIL} areas with most cases follow. The tables have them all.")
     return sentences
 
 
-def _findings(area: "xr.Dataset") -> list[str]:
+def area_findings(area: "xr.Dataset") -> list[str]:
+    if area["status"] != Status.OK:
+        return ["It could not be fitted."]
     counts, a_year = area["cases"].values, round(365 / _days(area))
     sentences = [f"{np.nansum(counts):,.0f} cases were reported."]
     if len(counts) >= 2 * a_year and np.isfinite(counts[-2 * a_year :]).all():
@@ -125,7 +151,7 @@ def _findings(area: "xr.Dataset") -> list[str]:
             )
         sentences.append(
             f"The reproduction number in {_period(area, 'start', -1)} was {shown(median)} ({span(low, high)}), "
-            f"{verdict}. It rests on the values held fixed, which the methods list."
+            f"{verdict}. It rests on the values held fixed, which the report lists."
         )
     if 1 < a_year <= len(counts) / 2 and np.nansum(counts) >= 100:
         a_day = area["expected"] / ((area["end"] - area["start"]) / np.timedelta64(1, "D"))
@@ -152,10 +178,10 @@ def _figures(result: "xr.Dataset", fitted: list["xr.Dataset"]) -> Iterator[Capti
             yield "incidence_map", f"Reported incidence, {layer.title}.", Atlas([layer], None).figure(layer)
     for area in fitted[:MOST_IN_DETAIL]:
         code = area["area"].item()
-        yield f"fit_{file_stem(code)}", f"The fit to {_name(area)}.", area_figure(result, code)
+        yield f"fit_{file_stem(code)}", f"The fit to {area_name(area)}.", area_figure(result, code)
 
 
-def _grids(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> Iterator[Grid]:
+def grids(areas: list["xr.Dataset"]) -> Iterator[Grid]:
     if len(areas) > 1:
         rows = []
         for area in areas:
@@ -164,11 +190,13 @@ def _grids(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> Iterator[Gr
                 "not fitted" if area["status"] != Status.OK else "converged" if area["converged"] else "not converged"
             )
             cases = f"{float(area['cases'].sum()):,.0f}"
-            rows.append([_name(area), cases, outcome, "{} of {}".format(*_inside_band(area)), median, span(low, high)])
+            rows.append(
+                [area_name(area), cases, outcome, "{} of {}".format(*_inside_band(area)), median, span(low, high)]
+            )
         yield Grid("Areas", ["area", "cases", "fit", "counts in band", "latest reproduction number", "interval"], rows)
     forecasts, estimates = [], []
-    for area in fitted:
-        label = [_name(area)] * (len(areas) > 1)
+    for area in _fitted(areas):
+        label = [area_name(area)] * (len(areas) > 1)
         for at, band in enumerate(area["forecast"].sel(quantile=_BAND).values if "forecast" in area else ()):
             period = _period(area, "future", at).removeprefix("the ")
             forecasts.append([*label, period, float(band[0]), span(*band[1:])])
@@ -182,7 +210,8 @@ def _grids(areas: list["xr.Dataset"], fitted: list["xr.Dataset"]) -> Iterator[Gr
     label = ["area"] * (len(areas) > 1)
     if forecasts:
         yield Grid("Forecast of reported cases", [*label, "period", "median", "interval"], forecasts)
-    yield Grid("Estimates", [*label, "parameter", "estimate", "interval", "unit", "identifiable"], estimates)
+    if estimates:
+        yield Grid("Estimates", [*label, "parameter", "estimate", "interval", "unit", "identifiable"], estimates)
 
 
 def _methods(result: "xr.Dataset", settings: dict[str, Any]) -> list[str]:
