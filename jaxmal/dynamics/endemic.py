@@ -18,11 +18,14 @@ from jaxmal.dynamics.requirements import require_equilibria as require_equilibri
 from jaxmal.dynamics.structure import Structure, structure_of
 from jaxmal.ensemble.batches import in_batches
 from jaxmal.ensemble.execution import Execution
-from jaxmal.ensemble.programs import program_for
+from jaxmal.ensemble.programs import current_device, program_for
 from jaxmal.models import load_deterministic
+from jaxmal.solve.kernels import CpuKernels
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_BLOCK = 64
 
 
 def endemic(model: Any, values: Any = None, *, execution: Execution | None = None) -> "xr.Dataset":
@@ -68,7 +71,8 @@ def endemic_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
     """`state` (members, states), `bistable` and `status` for each row."""
     require_equilibria(model)
     structure = structure_of(model)
-    found = in_batches(program_for(model, _descend_batch, structure), rows, batch_size(model, 256))
+    batch = _descend_in_blocks if current_device().platform == "cpu" else _descend_batch
+    found = in_batches(program_for(model, batch, structure), rows, batch_size(model, 512))
     left = np.flatnonzero(found.pop("open"))
     if not len(left):
         return found
@@ -84,7 +88,7 @@ def endemic_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
     return found
 
 
-def _descend_batch(model: Model, structure: Structure, columns: jax.Array, count: jax.Array) -> dict[str, jax.Array]:
+def _descend_batch(model: Model, structure: Structure, columns: jax.Array, count: Any) -> dict[str, jax.Array]:
     p, valid = resolved(model, columns)
     if can_descend(model, structure):
         state, bistable, trusted = descend(model, structure, p)
@@ -96,6 +100,17 @@ def _descend_batch(model: Model, structure: Structure, columns: jax.Array, count
         "status": jnp.where(valid, Status.OK, Status.INVALID_INPUT).astype(jnp.int8),
         "open": valid & ~trusted,
     }
+
+
+def _descend_in_blocks(model: Model, structure: Structure, columns: jax.Array, count: jax.Array) -> Any:
+    """For a CPU. A block's Jacobians stay in the nearest cache, and few members wait for its slowest."""
+
+    def all_blocks(columns: jax.Array) -> Any:
+        blocks = columns.reshape(len(columns), -1, min(_BLOCK, columns.shape[1])).swapaxes(0, 1)
+        return jax.lax.map(lambda block: _descend_batch(model, structure, block, None), blocks)
+
+    found = CpuKernels().as_one_function(all_blocks, columns)
+    return {name: array.reshape(-1, *array.shape[2:]) for name, array in found.items()}
 
 
 def _search_rows(

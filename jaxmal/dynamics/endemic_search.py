@@ -10,7 +10,7 @@ from jaxmal.core.model import Model
 from jaxmal.core.status import Status
 from jaxmal.dynamics import roots, starts
 from jaxmal.dynamics.field import derivatives, linearised, stacked, take
-from jaxmal.dynamics.linear import MOST_UNROLLED, NEUTRAL, STABLE, decays, solve, stability
+from jaxmal.dynamics.linear import MOST_UNROLLED, NEUTRAL, STABLE, decays, solve, stability, total
 from jaxmal.dynamics.structure import Structure
 
 _MOST_STEPS = 40
@@ -47,7 +47,7 @@ def descend(model: Model, structure: Structure, p: jax.Array) -> Descent:
     at = jax.jit(lambda y, p: linearised(model, y, p, structure.directions))
 
     def infection(y: jax.Array) -> jax.Array:
-        return take(y / sizes, infected).sum(axis=0)
+        return total(take(y / sizes, infected))
 
     def advance(carry: tuple) -> tuple:
         y, running, orderly, steps = carry

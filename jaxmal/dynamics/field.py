@@ -73,6 +73,8 @@ def combine(weights: np.ndarray, array: jax.Array) -> jax.Array:
     """`weights @ array` for a constant matrix, which is mostly zeros and ones."""
     if weights.shape[0] == weights.shape[1] and np.array_equal(weights, np.eye(len(weights))):
         return array
-    if max(weights.shape) > MOST_UNROLLED or not weights.size:
+    if not weights.size:
+        return jnp.zeros((len(weights), *array.shape[1:]))
+    if max(weights.shape) > MOST_UNROLLED:
         return jnp.tensordot(weights, array, axes=1)
     return sum(weights[:, j, None] * array[j : j + 1] for j in range(weights.shape[1]))  # type: ignore[return-value]

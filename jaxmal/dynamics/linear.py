@@ -17,6 +17,13 @@ def identity(order: int) -> np.ndarray:
     return np.eye(order)[:, :, None]
 
 
+def total(array: jax.Array) -> jax.Array:
+    """The sum over the first axis. Written out, it vectorises over members, which a reduction does not."""
+    if not 0 < len(array) <= MOST_UNROLLED:
+        return array.sum(axis=0)
+    return functools.reduce(operator.add, array)
+
+
 def product(left: jax.Array, right: jax.Array) -> jax.Array:
     if not 0 < left.shape[1] <= MOST_UNROLLED:
         return jnp.einsum("ijm,jkm->ikm", left, right)
@@ -62,12 +69,12 @@ def stability(jacobian: jax.Array, wanted: jax.Array, *, pivot: bool = False) ->
 
     def square(carry: tuple) -> tuple:
         power, verdict, count = carry
-        for _ in range(2):
-            power = jax.lax.optimization_barrier(product(power, power))
-        shrunk = (power * power).sum(axis=(0, 1)) < 0.25
+        # A loop keeps each squaring a kernel of its own. Fused, the first would be redone for every entry.
+        power = jax.lax.fori_loop(0, 4, lambda _, power: product(power, power), power)
+        shrunk = total(total(power * power)) < 0.25
         grown = ~(abs(sum(power[i, i] for i in range(order))) < 2 * order)
         found = jnp.where(shrunk, STABLE, jnp.where(grown, UNSTABLE, NEUTRAL)).astype(verdict.dtype)
-        return power, jnp.where(verdict == NEUTRAL, found, verdict), count + 2
+        return power, jnp.where(verdict == NEUTRAL, found, verdict), count + 4
 
     start = jnp.where(wanted, NEUTRAL, UNSTABLE).astype(jnp.int32)
     return jax.lax.while_loop(lambda c: jnp.any(c[1] == NEUTRAL) & (c[2] < 40), square, (transform, start, 0))[1]

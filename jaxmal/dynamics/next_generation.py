@@ -4,18 +4,22 @@ All of it can be traced, and differentiated twice. Members are on the last axis,
 they take one.
 """
 
+import functools
+import itertools
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmal.core.errors import InputError
 from jaxmal.core.model import Model
 from jaxmal.core.status import Status
 from jaxmal.dynamics import roots
 from jaxmal.dynamics.field import along, as_floats, combine, each_member, linearised, take
 from jaxmal.dynamics.linear import UNSTABLE, identity, product, solve, spectral_radius, stability
-from jaxmal.dynamics.structure import Structure, structure_of
+from jaxmal.dynamics.structure import Structure, populations, structure_of
 
 
 class Linearisation(NamedTuple):
@@ -50,6 +54,7 @@ def disease_free(model: Model, p: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The state as declared, or solved for from a guess; and whether that found one which the hosts settle at."""
     declared, initial = each_member(model._declared_disease_free)(p), model._initial_state(p)
     if callable(model._disease_free):
+        _require_every_host(model, model._disease_free(model._named_parameters(p[:, 0])))
         totals = np.array([np.isin(list(model.states), total) for total in model._totals], dtype=float)
         totals = totals.reshape(-1, len(model.states))
         kept = abs(combine(totals, declared - initial)) <= 1e-9 * combine(totals, abs(initial))
@@ -78,6 +83,28 @@ def disease_free(model: Model, p: jax.Array) -> tuple[jax.Array, jax.Array]:
     return roots.differentiable(model, structure, root, guess, p), found
 
 
+def _require_every_host(model: Model, declared: Container[str]) -> None:
+    """A population left out is at rest at 0 too, and would drop out of R0 unnoticed."""
+    labels, names = np.array(populations(model, [])), np.array(list(model.states))
+    for label in np.unique(labels[susceptible_states(model)]):
+        if not any(name in declared for name in names[labels == label]):
+            raise InputError(
+                f"disease_free of {model.name} leaves out all of {', '.join(names[labels == label])}. Give the "
+                "susceptible ones their value without infection, or 0 if that population is truly absent."
+            )
+
+
+def unlisted_carriers(model: Model, p: jax.Array) -> jax.Array:
+    """For one member: which states are not listed as infected, and yet start a flow into those that are."""
+    y, inward = disease_free_state(model, p)[0], [arrow.target in model._infected for arrow in model._arrows]
+
+    def inflows(y: jax.Array) -> jax.Array:
+        return jnp.stack(as_floats([flow.rate for flow in itertools.compress(model._flows(0.0, y, p), inward)]))
+
+    starts = (inflows(y) == 0)[:, None] & (abs(jax.jacfwd(inflows)(y)) > 0)
+    return starts.any(axis=0) & ~np.isin(list(model.states), model._infected)
+
+
 def _guess(model: Model, structure: Structure, declared: jax.Array, initial: jax.Array) -> jax.Array:
     """The declared guess with nobody infected, and nobody lost from a population that may be closed."""
     infected = np.isin(list(model.states), model._infected)
@@ -102,14 +129,20 @@ def linearise(model: Model, y: jax.Array, p: jax.Array, t: Any = 0.0, events_pas
     def flows(y: jax.Array) -> list[jax.Array]:
         return each_member(lambda y, p: as_floats([flow.rate for flow in model._flows(t, y, p, events_passed)]))(y, p)
 
-    # The last direction is the state itself, which shows the size of terms that cancel within one flow.
-    units = jnp.broadcast_to(identity(len(y))[:, infected], (len(y), len(infected), y.shape[1]))
+    # After each infected state come all the others together, and then the state itself, which shows the size of
+    # terms that cancel within one flow.
+    units = identity(len(y))[:, infected]
+    units = np.concatenate([units, 1 - units.sum(axis=1, keepdims=True)], axis=1)
+    units = jnp.broadcast_to(units, (*units.shape[:2], y.shape[1]))
     rates, slopes = along(flows, y, jnp.concatenate([units, y[:, None]], axis=1))
     gross = _sums(enters + leaves, [abs(rate) + abs(slope[-1]) for rate, slope in zip(rates, slopes, strict=True)])
     at_rest = jnp.all(abs(_sums(enters - leaves, rates)) <= 1e-8 * gross, axis=0)
+    # A flow into infection that is idle until an "uninfected" state changes shows a carrier missing from the list.
+    inflows = [(rates[index], slopes[index]) for index in np.flatnonzero(enters[infected].any(axis=0))]
+    leaks = functools.reduce(jnp.logical_or, ((rate == 0) & (abs(slope[-2]) > 0) for rate, slope in inflows), False)
     return Linearisation(
-        _sums(new[infected], slopes)[:, :-1],
-        _sums((new + leaves - enters)[infected], slopes)[:, :-1],
+        _sums(new[infected], slopes)[:, :-2] + jnp.where(leaks, jnp.nan, 0.0).reshape(1, 1, -1),
+        _sums((new + leaves - enters)[infected], slopes)[:, :-2],
         at_rest & jnp.all(take(y, infected) == 0, axis=0),
     )
 

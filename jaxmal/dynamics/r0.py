@@ -1,5 +1,6 @@
 """Reproduction numbers and their elasticities, for any number of members."""
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxmal.core.results import provenance
 from jaxmal.core.status import Status
 from jaxmal.dynamics.ensembles import member_dataset, over_members
 from jaxmal.dynamics.field import batch_size, each_member, resolved
-from jaxmal.dynamics.next_generation import reproduction_numbers
+from jaxmal.dynamics.next_generation import reproduction_numbers, unlisted_carriers
 from jaxmal.dynamics.requirements import require_r0 as require_r0
 from jaxmal.ensemble.batches import in_batches
 from jaxmal.ensemble.execution import Execution
@@ -115,16 +116,18 @@ def r0_notices(model: Model, members: Members, found: dict[str, np.ndarray]) -> 
     status = found["status"]
     if (status == Status.NO_DISEASE_FREE_STATE).all():
         raise _no_disease_free_state(model)
+    if (undefined := np.flatnonzero(status == Status.UNDEFINED)).size and model._is_autonomous:
+        _require_every_carrier(model, members.part(undefined[0], undefined[0] + 1).rows()[0])
     if (status == Status.UNDEFINED).all():
         if not model._is_autonomous:
             from jaxmal.dynamics.periods import require_common_period
 
             require_common_period(model, members.part(0, 1).rows()[0])
         raise InputError(
-            f"R0 of {model.name} is undefined at these values: an infection never ends, or a flow of new "
-            "infections is negative or not finite at the disease-free state."
+            f"R0 of {model.name} is undefined at these values: an infection never ends, a flow of new infections is "
+            "negative or not finite at the disease-free state, or a state that carries infection is not in infected."
         )
-    notices = members.failure_notices(status) + members.cautions(model._r0_cautions)
+    notices = members.failure_notices(status) + members.cautions(model._r0_cautions) + _unmarked_infections(model)
     if not model._is_autonomous:
         notices.append(
             f"{model.name} is seasonal, so these are its seasonal reproduction numbers, from the monodromy matrix. "
@@ -136,6 +139,25 @@ def r0_notices(model: Model, members: Members, found: dict[str, np.ndarray]) -> 
             "disease_free gives every susceptible state, mosquitoes' included."
         )
     return notices
+
+
+def _require_every_carrier(model: Model, row: np.ndarray) -> None:
+    carries = program_for(model, unlisted_carriers)(model._resolve(row, np))
+    if names := ", ".join(itertools.compress(model.states, carries)):
+        raise InputError(
+            f"In {model.name}, infection comes from {names}, which infected does not list, so R0 would be too low. "
+            "List every state that is infectious or can relapse, and write infection in terms of those states."
+        )
+
+
+def _unmarked_infections(model: Model) -> list[str]:
+    marked = {arrow.source for arrow in model._arrows if arrow.infection}
+    return [
+        f"The flow from {arrow.source} to {arrow.target} is not marked infection=True, so r0 counts no generation "
+        "for it. That moves no threshold, but changes the value."
+        for arrow in model._arrows
+        if arrow.target in model._infected and arrow.source not in {None, *marked, *model._infected}
+    ]
 
 
 def _no_disease_free_state(model: Model) -> InputError:

@@ -96,7 +96,7 @@ def _probe(model: Model, columns: jax.Array, count: jax.Array) -> jax.Array:
     """A column is a row, then states as multiples of their population's size."""
     inputs = len(model._input_names)
     p = each_member(model._resolve)(columns[:inputs])
-    together = np.equal.outer(*[_populations(model, [])] * 2).astype(float)
+    together = np.equal.outer(*[populations(model, [])] * 2).astype(float)
     sizes = combine(together, abs(model._initial_state(p)))
     y = columns[inputs:] * jnp.where(sizes > 0, sizes, 1.0)
     return stacked(derivatives(model, y, p, 100.0)).T
@@ -139,7 +139,7 @@ def _find(model: Model, probe: Program, row: np.ndarray, spread: bool) -> Struct
         free=tuple(sorted(state for state in order if state not in laws)),
         laws=tuple((state, tuple(weights.tolist())) for state, weights in sorted(laws.items())),
         counters=tuple(counters.tolist()),
-        populations=_populations(model, list(laws.values())),
+        populations=populations(model, list(laws.values())),
         non_negative=model._non_negative or bool(stays_positive and not (row[-count:] < 0).any() and _starts_up(model)),
     )
 
@@ -187,7 +187,8 @@ def _reduce(laws: list[np.ndarray], order: list[int]) -> dict[int, np.ndarray]:
     return {state: np.where(abs(law - law.round()) < 1e-7, law.round(), law) + 0.0 for state, law in reduced.items()}
 
 
-def _populations(model: Model, laws: list[np.ndarray]) -> tuple[int, ...]:
+def populations(model: Model, laws: list[np.ndarray]) -> tuple[int, ...]:
+    """A label for each state, shared by those that a flow, a total or one of `laws` links."""
     position = {name: index for index, name in enumerate(model.states)}
     links = [[arrow.source, arrow.target] for arrow in model._arrows] + [list(total) for total in model._totals]
     groups = [[position[name] for name in link if name is not None] for link in links]

@@ -1,7 +1,6 @@
 """A result as one HTML file that needs nothing else, so that it can be mailed."""
 
 import base64
-import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +12,7 @@ from jaxmal.ensemble.files import replacing
 from jaxmal.report.flow_diagram import flow_figure, has_flows
 from jaxmal.report.fonts import THAI_FAMILIES
 from jaxmal.report.page_parts import Grid, Page, shown
-from jaxmal.report.style import save_figure
+from jaxmal.report.style import png_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,13 +41,11 @@ def write_report(result: "xr.Dataset", path: str | Path, *, figures: bool = Fals
     path.parent.mkdir(parents=True, exist_ok=True)
 
     def image(stem: str, caption: str, figure: Figure) -> _Image:
-        png: Any = io.BytesIO()
-        save_figure(figure, png)
+        png = png_of(figure)
         if figures:
-            path.with_name(f"{stem}.png").write_bytes(png.getvalue())
-        return _Image(
-            base64.b64encode(png.getvalue()).decode(), caption, round(figure.get_figwidth() * _PIXELS_AN_INCH)
-        )
+            with replacing(path.with_name(f"{stem}.png")) as partial:
+                partial.write_bytes(png)
+        return _Image(base64.b64encode(png).decode(), caption, round(figure.get_figwidth() * _PIXELS_AN_INCH))
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxmal.report"),

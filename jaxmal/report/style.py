@@ -1,6 +1,7 @@
 """The one look of every figure."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import NullFormatter
+
+from jaxmal.ensemble.files import replacing
 
 # Okabe and Ito (2008): told apart under every common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
@@ -64,8 +67,15 @@ def axes_or_new(ax: Axes | None, **subplot: Any) -> Axes:
 
 
 @styled()
+def png_of(figure: Figure) -> bytes:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=150)
+    return png.getvalue()
+
+
 def save_figure(figure: Figure, path: str | Path) -> None:
-    figure.savefig(path, dpi=150)
+    with replacing(Path(path)) as partial:
+        partial.write_bytes(png_of(figure))
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from jaxmal.ensemble.files import replacing
+
 
 def as_text(cell: Any) -> Any:
     """Keeps a spreadsheet from running text as a formula."""
@@ -19,7 +21,8 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
         if dtype.kind not in "biufM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(as_text))
     text = safe.to_csv(index=False, lineterminator="\n")
-    Path(path).write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+    with replacing(Path(path)) as partial:
+        partial.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
 
 
 def file_stem(name: str) -> str:
