@@ -1,6 +1,5 @@
 """`jaxmal influence`."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -76,10 +75,14 @@ def command(
 
 
 def _fitted_model(path: str) -> Any:
+    from jaxmal.core.results import recorded
     from jaxmal.ensemble.files import load
     from jaxmal.fitting.saved import model_of
+    from jaxmal.models import BUILT_IN
 
-    return model_of(load(path))
+    if recorded(fit := load(path), "model")["source"] not in BUILT_IN:
+        raise InputError(f"A saved fit holds no code. Name your model: jaxmal influence FILE.py:NAME --draws {path}")
+    return model_of(fit)
 
 
 def _read_draws(path: str | None, area: str | None) -> Any:
@@ -92,21 +95,7 @@ def _read_draws(path: str | None, area: str | None) -> Any:
         return select_areas(fit, [area]) if area else fit
     if area:
         raise InputError("--area chooses among the areas of a fit; give its fit.nc.")
-    if path is None:
-        return None
-    import pandas as pd
-
-    from jaxmal.sensitivity.text_files import read_text
-
-    text = read_text(path, "table of draws", most_bytes=2**28).strip()
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    try:
-        decimal = "," if separator == ";" and "," in text else "."
-        table = pd.read_csv(io.StringIO(text), sep=separator, decimal=decimal, skipinitialspace=True)
-    except ValueError as error:
-        raise InputError(f"{path} is not a table with a header: {str(error).strip()}") from None
-    # A data frame's own row numbers are saved without a name.
-    return table.dropna(how="all").loc[:, ~table.columns.str.startswith("Unnamed:")].rename(columns=str.strip)
+    return path
 
 
 def _print(result: Any, measures: list[str]) -> None:

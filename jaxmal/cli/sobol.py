@@ -60,15 +60,9 @@ def command(
     if draws or model.endswith(".nc"):
         raise InputError(DEPENDENT_DRAWS)
     study = study_file.read_study(model) if model.lower().endswith(".toml") else {"model": model}
-    typed = typed_options(options)
-    if "days" in typed or "step" in typed:
-        study.pop("times", None)
-    if "ranges" in typed:
-        study.pop("groups", None)
-    study |= typed | {
-        "values": study.get("values", {}) | typed.get("values", {}),
-        "interventions": [*study.get("interventions", ()), *(item.record() for item in interventions)],
-    }
+    study = study_file.amended(
+        study, typed_options(options) | {"interventions": [item.record() for item in interventions]}
+    )
     result = study_file.run(study, execution)
     if as_json:
         print_json(_document(result))

@@ -22,7 +22,7 @@ Outputs (the default is r0 and endemic:I, or else peak:I and cases):
   r0, r0_human, paper_threshold    reproduction numbers; seasonal ones under a season
   endemic:STATE                    the stable equilibrium with the most infection
   yearly_mean:STATE                of the cycle under a season; also yearly_low, yearly_high
-  final:STATE, cases               on the last day; cases are cumulative
+  final:STATE, cases, deaths       on the last day; cases and deaths are cumulative
   peak:STATE, peak_day:STATE       the greatest value, and its day
   series:STATE                     at every --step days (sobol only)
   log:OUTPUT                       the logarithm of any of these

@@ -1,5 +1,6 @@
 """Input sets that are given, not designed: the draws of a fit, or a table."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from jaxmal.core.declaration import Declaration
 from jaxmal.core.errors import InputError
 from jaxmal.core.results import recorded
+from jaxmal.ensemble.files import load
+from jaxmal.sensitivity.draws_file import read_draws_file
 from jaxmal.sensitivity.inputs import fixed_values
 
 
@@ -24,7 +27,9 @@ class Draws:
 
     @classmethod
     def of(cls, model: Declaration | None, values: Any, draws: Any) -> "Draws":
-        """From the result of a fit to one area, or a data frame or dict with an array for each input."""
+        """From the result of a fit to one area, a data frame or dict with an array for each input, or a CSV file."""
+        if isinstance(draws, str | os.PathLike):
+            draws = load(draws) if os.fspath(draws).endswith(".nc") else read_draws_file(draws)
         fixed, notices = fixed_values(model, values), []
         if hasattr(draws, "data_vars"):
             draws, held = _of_fit(draws)

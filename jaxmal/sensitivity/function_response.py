@@ -3,6 +3,7 @@
 import functools
 import inspect
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -53,7 +54,7 @@ class FunctionResponse(Response):
         self._positions = np.concatenate([found[output.name][0] for output in self.outputs])
         self._fingerprint = tracing.fingerprint([], self._selected, np.zeros(len(names)))
 
-    def _results(self, point: Any) -> dict[str, Any]:
+    def _results(self, point: Any) -> OrderedDict[str, Any]:
         values = self._fixed | {name: point[position] for position, name in enumerate(self.names)}
         if self._by_name:
             returned = self._function(**values)
@@ -61,14 +62,23 @@ class FunctionResponse(Response):
             whole = point if self._order == self.names else jnp.stack([values[name] for name in self._order])
             returned = self._function(whole, **{name: values[name] for name in values if name not in self._order})
         named = returned if isinstance(returned, Mapping) else {"y": returned}
-        return {str(name): jnp.asarray(value) for name, value in named.items()}
+        # JAX would sort a plain dict.
+        return OrderedDict((str(name), jnp.asarray(value)) for name, value in named.items())
+
+    @functools.cached_property
+    def _traced(self) -> Callable[[Any], OrderedDict[str, Any]]:
+        """`_results`, traced only once for its shapes, its fingerprint and its program."""
+        return jax.jit(lambda point: self._results(point))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_traced"}
 
     def _available(self, time_count: int) -> dict[str, tuple[np.ndarray, float]]:
         """Where each output is among all that the function returns, and its relative accuracy."""
         shapes: dict[str, Any] = {}
 
         def note_shapes(point: Any) -> None:
-            shapes.update({name: (value.shape, value.dtype) for name, value in self._results(point).items()})
+            shapes.update({name: (value.shape, value.dtype) for name, value in self._traced(point).items()})
 
         tracing.trace("The function", note_shapes, np.zeros(len(self.names)))
         available, start = {}, 0
@@ -88,7 +98,7 @@ class FunctionResponse(Response):
         return available
 
     def _selected(self, point: Any) -> jax.Array:
-        flat = jnp.concatenate([jnp.ravel(value).astype(float) for value in self._results(point).values()])
+        flat = jnp.concatenate([jnp.ravel(value).astype(float) for value in self._traced(point).values()])
         return flat if np.array_equal(self._positions, np.arange(len(flat))) else flat[self._positions]
 
     def _compute(self, points: np.ndarray, streams: np.ndarray | None, tight: bool) -> tuple[np.ndarray, Any]:

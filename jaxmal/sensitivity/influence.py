@@ -9,10 +9,10 @@ import numpy as np
 from jaxmal.core.errors import InputError, unknown_name, whole_number
 from jaxmal.core.results import provenance
 from jaxmal.core.status import Status
-from jaxmal.ensemble.execution import Execution, part_of
+from jaxmal.ensemble.execution import Execution
 from jaxmal.ensemble.jobs import Chunk, Job, run_job, split
 from jaxmal.ensemble.sampling import checked_seed
-from jaxmal.sensitivity.accuracy import is_flat, noise_level
+from jaxmal.sensitivity.accuracy import is_flat, noise_level, noise_notices
 from jaxmal.sensitivity.derivative_bounds import Slopes, derivative_bounds
 from jaxmal.sensitivity.draws import Draws
 from jaxmal.sensitivity.estimates import Bootstrap
@@ -59,7 +59,7 @@ def influence(
         method: "prcc" (partial rank correlation on a Latin hypercube), "dgsm" (upper bounds on total indices,
             from derivatives), "morris", "efast", "pawn" or "delta".
         draws: Input sets to use in place of `ranges`, which may be dependent: the result of a fit to one area,
-            a data frame or a dict of arrays. For prcc, pawn and delta.
+            a data frame, a dict of arrays, or the path of a CSV file. For prcc, pawn and delta.
         n: Points; for morris, trajectories; for efast, points for each input. Each method has its own default.
 
     Returns:
@@ -84,7 +84,7 @@ def influence(
     n = _checked_size(method, response, n)
     slopes = Slopes(response) if METHODS[method].analyse is None else None
     points = inputs.points if isinstance(inputs, Draws) else _designed(method, inputs, n, seed)
-    solved, failures = _solve(response, inputs, points, slopes, seed, part_of(execution, method))
+    solved, failures = _solve(method, response, inputs, points, slopes, seed, execution)
 
     usable = _usable(method, solved["values"], n)
     sd = np.array(
@@ -94,8 +94,8 @@ def influence(
         METHODS[method].least_n(len(points)) * METHODS[method].rows(len(points)) if drop_failed else points.shape[1]
     )
     failed = (usable.sum(axis=1) < enough) | ~np.isfinite(sd)
-    flat = is_flat(sd, noise_level(response, points, solved["values"], sd))
-    verdict = np.select([failed, flat], [FAILED, NO_VARIANCE], OK)
+    noise = noise_level(response, points, solved["values"], sd)
+    verdict = np.select([failed, is_flat(sd, noise)], [FAILED, NO_VARIANCE], OK)
     measures = {"index": np.full((len(verdict), len(points)), np.nan)}
     for output in np.flatnonzero(verdict == OK):
         for name, array in _analysed(method, inputs, points, solved, output, usable[output], bootstrap).items():
@@ -105,6 +105,7 @@ def influence(
         *inputs.notices,
         *response.notices(points),
         *_verdict_notices(response, points, failures, verdict, usable),
+        *noise_notices(response, np.where(failed, np.nan, sd), noise),
         *_method_notices(method, inputs, response, n, solved["values"], measures["index"]),
     ]
     attrs = provenance(
@@ -182,12 +183,13 @@ def _work(response: Response, points: np.ndarray, slopes: Slopes | None, start: 
 
 
 def _solve(
+    method: str,
     response: Response,
     inputs: Inputs | Draws,
     points: np.ndarray,
     slopes: Slopes | None,
     seed: int,
-    execution: Execution,
+    execution: Execution | None,
 ) -> tuple[Chunk, Failures]:
     size = min(response.members_per_chunk, _LONGEST_CHUNK) // (8 if slopes else 1)
     bytes_each = 8 * response.column_count * (1 + len(points) if slopes else 1)
@@ -197,6 +199,7 @@ def _solve(
         work=functools.partial(_work, response, points, slopes),
         identity=lambda: {
             "model": response.fingerprint(),
+            "method": method,
             "seed": seed,
             **response.record(),
             "values": inputs.fixed,

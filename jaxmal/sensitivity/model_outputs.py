@@ -8,7 +8,7 @@ from jaxmal.core.model import Model
 from jaxmal.dynamics.requirements import is_seasonal, require_equilibria, require_r0
 from jaxmal.sensitivity.response import LOG, Output, output_names
 
-# The computation that gives each kind of output. All but the reproduction numbers and `cases` name a state.
+# The computation that gives each kind of output. All but the reproduction numbers and the tallies name a state.
 SOURCES = {
     "r0": "r0",
     "r0_human": "r0",
@@ -22,15 +22,17 @@ SOURCES = {
     "peak_day": "run",
     "series": "run",
     "cases": "run",
+    "deaths": "run",
 }
-_STATELESS = ("r0", "r0_human", "paper_threshold", "cases")
+TALLIES = ("cases", "deaths")
+_STATELESS = ("r0", "r0_human", "paper_threshold", *TALLIES)
 # Of root finding and of R0's iteration.
 _ALGEBRAIC_ACCURACY = 1e-11
 
 
 def kind_and_state(output: Output) -> tuple[str, str]:
     kind, _, state = output.quantity.partition(":")
-    return ("final", "cases") if kind == "cases" else (kind, state)
+    return ("final", kind) if kind in TALLIES else (kind, state)
 
 
 def source_of(output: Output) -> str:
@@ -67,10 +69,10 @@ def _output(model: Declaration, name: str) -> Output:
         raise InputError(f"The output {kind} takes no state; got {name!r}.")
     if kind not in _STATELESS and not state:
         raise InputError(f"The output {kind} needs a state, as in {kind}:{next(iter(model.states))}.")
-    is_cases = kind == "cases" or (state == "cases" and kind in ("final", "series"))
-    if state and not is_cases and state not in model.states:
+    is_tally = state in TALLIES and kind in ("final", "series") and state not in model.states
+    if state and not is_tally and state not in model.states:
         raise unknown_name(f"state in {name}:", state, model.states)
-    _require(model, "cases" if is_cases else kind, state)
+    _require(model, state if is_tally else kind, state)
     unit = "day" if kind == "peak_day" else model.states[state].unit if state in model.states else ""
     is_integrated = isinstance(model, Model) and (SOURCES[kind] == "run" or not model._is_autonomous)
     return Output(
@@ -84,6 +86,8 @@ def _output(model: Declaration, name: str) -> Output:
 
 def _require(model: Declaration, kind: str, state: str) -> None:
     source = SOURCES[kind]
+    if kind == "deaths" and not model._has_deaths:
+        raise InputError(f"{model.name} declares no deaths from malaria. Mark a Flow with death=True.")
     if not isinstance(model, Model):
         if source != "run":
             raise InputError(f"{model.name} is stochastic, so it has no {kind}. Study peak:STATE or cases instead.")

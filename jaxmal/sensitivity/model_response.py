@@ -15,7 +15,7 @@ from jaxmal.core.model import Model
 from jaxmal.core.status import Status
 from jaxmal.dynamics.endemic import endemic_rows
 from jaxmal.dynamics.r0 import r0_rows
-from jaxmal.sensitivity.model_outputs import kind_and_state, model_outputs, source_of
+from jaxmal.sensitivity.model_outputs import TALLIES, kind_and_state, model_outputs, source_of
 from jaxmal.sensitivity.response import Output, Response
 from jaxmal.solve.request import Request, save_times
 from jaxmal.solve.settings import Settings
@@ -50,7 +50,9 @@ class ModelResponse(Response):
         asked = [kind_and_state(output) for output in self.outputs]
         saved = dict.fromkeys(state for kind, state in asked if kind in ("final", "series"))
         peaks = dict.fromkeys(state for kind, state in asked if kind in ("peak", "peak_day"))
-        self._request = Request(tuple(state for state in saved if state != "cases"), "cases" in saved, tuple(peaks))
+        tallies = {name: name in saved and name not in model.states for name in TALLIES}
+        states = tuple(name for name in saved if name in model.states)
+        self._request = Request(states, peaks=tuple(peaks), **tallies)
         self._is_integrated = any(output.is_integrated for output in self.outputs)
         is_periodic = self._sources != ["run"] and not self.model._is_autonomous
         self.members_per_chunk = 2 ** (
@@ -73,7 +75,7 @@ class ModelResponse(Response):
     def _pick(self, output: Output, computed: Mapping[str, Any]) -> Any:
         kind, state = kind_and_state(output)
         if kind in ("final", "series"):
-            series = computed["saved"][..., [*self._request.states, "cases"].index(state)]
+            series = computed["saved"][..., self._request.columns.index(state)]
             return series if kind == "series" else series[..., -1]
         if kind in ("peak", "peak_day"):
             return computed[kind][..., self._request.peaks.index(state)]
@@ -124,21 +126,21 @@ class ModelResponse(Response):
         return notices
 
     def differentiable(self, point: Any) -> Any:
-        from jaxmal import pure
+        from jaxmal.dynamics import pure, pure_seasonal
         from jaxmal.solve.differentiable import solve_one
 
         model, outputs = self.model, self.outputs[: self.scalar_count]
         values = self._fixed | {name: point[position] for position, name in enumerate(self.names)}
         kinds = {kind_and_state(output)[0] for output in outputs}
-        prefix = "" if model._is_autonomous else "seasonal_"
-        computed = {kind: getattr(pure, prefix + kind)(model, values) for kind in kinds & {"r0", "r0_human"}}
+        home, prefix = (pure, "") if model._is_autonomous else (pure_seasonal, "seasonal_")
+        computed = {kind: getattr(home, prefix + kind)(model, values) for kind in sorted(kinds & {"r0", "r0_human"})}
         if "paper_threshold" in kinds:
             computed["paper_threshold"] = model._paper_threshold(model._named_parameters(model._pack(values)))
         if "endemic" in kinds:
             levels = pure.endemic(model, values)
             computed["state"] = jnp.stack([levels[name] for name in model.states])
         if "orbit" in self._sources:
-            cycle = pure.orbit(model, values)
+            cycle = pure_seasonal.orbit(model, values, rtol=self._settings.rtol)
             computed |= {key: jnp.stack([cycle[key][name] for name in model.states]) for key in ("mean", "low", "high")}
         if "run" in self._sources:
             p = model._pack(values)

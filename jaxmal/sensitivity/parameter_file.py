@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 from jaxmal.core.distributions import KINDS, Distribution, as_distribution
-from jaxmal.core.errors import InputError, parse_number
+from jaxmal.core.errors import InputError
 from jaxmal.core.results import warn
 from jaxmal.sensitivity.problems import SALIB_KINDS, Groups, salib_distribution
-from jaxmal.sensitivity.text_files import UNREADABLE, read_text
+from jaxmal.sensitivity.text_files import UNREADABLE, has_decimal_comma, read_text, written_number
 
 # The columns in SALib's order, and what a header may call them.
 _COLUMNS = {
@@ -33,8 +33,7 @@ def read_parameter_file(path: str | os.PathLike[str]) -> tuple[dict[str, Distrib
             "do not apply to them: use `jaxmal influence MODEL --draws FILE`."
         )
     rows = _rows(path, _split(read_text(path, "parameter file")))
-    bounds = [row[key] for _, row in rows for key in ("low", "high")]
-    decimal_comma = any("," in text and not _may_be_thousands(text, ",") for text in bounds)
+    decimal_comma = has_decimal_comma(row[key] for _, row in rows for key in ("low", "high"))
     all_grouped = len(rows) > 1 and all(row["group"] for _, row in rows)
     ranges: dict[str, Distribution] = {}
     groups: dict[str, list[str]] = {}
@@ -133,21 +132,11 @@ def _rows(path: str | os.PathLike[str], lines: Lines) -> list[tuple[int, dict[st
     return rows
 
 
-def _may_be_thousands(text: str, mark: str) -> bool:
-    return re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", text) is not None
-
-
-def _bound(name: str, text: str, decimal_comma: bool) -> float:
-    if _may_be_thousands(text, "." if decimal_comma else ","):
-        raise InputError(f"{text!r} could be a decimal or thousands. Write it without a thousands separator.")
-    return parse_number(f"A bound of {name}", text.replace(",", ".").replace("−", "-"))
-
-
 def _distribution(row: dict[str, str], decimal_comma: bool) -> Distribution:
     name, kind = row["name"], row["distribution"].lower() or "unif"
     if ":" in row["low"] and not row["high"] and not row["distribution"]:
         return as_distribution(name, row["low"])
-    numbers = [_bound(name, row[key], decimal_comma) for key in ("low", "high")]
+    numbers = [written_number(f"A bound of {name}", row[key], decimal_comma) for key in ("low", "high")]
     return salib_distribution(name, _OUR_NAMES.get(kind, kind), numbers)
 
 

@@ -1,7 +1,7 @@
 """What a study evaluates: named outputs of a model or a function, for any number of input sets."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -115,6 +115,10 @@ class Response(abc.ABC):
 
     def columns_of(self, position: int) -> slice:
         return slice(self.first_columns[position], self.first_columns[position] + self.widths[position])
+
+    def outputs_where(self, flags: np.ndarray, combine: Callable[..., np.bool_] = np.any) -> list[Output]:
+        """Those with any of their columns flagged, or with `np.all` every one."""
+        return [output for at, output in enumerate(self.outputs) if combine(flags[self.columns_of(at)])]
 
 
 def output_names(outputs: Any) -> list[str]:

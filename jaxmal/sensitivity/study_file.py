@@ -14,6 +14,7 @@ from jaxmal.core.intervention_forms import intervention_from_record
 from jaxmal.core.results import plain, recorded
 from jaxmal.ensemble.execution import Execution
 from jaxmal.models import BUILT_IN, load_model
+from jaxmal.sensitivity.parameter_file import read_parameter_file
 from jaxmal.sensitivity.sobol import sobol
 from jaxmal.sensitivity.text_files import UNREADABLE, read_text
 
@@ -45,6 +46,36 @@ def run(study: Mapping[str, Any], execution: Execution | None) -> "xr.Dataset":
     if interventions := [intervention_from_record(record) for record in arguments.pop("interventions", ())]:
         model = model.under(*interventions)
     return sobol(model, **arguments, execution=execution)
+
+
+def amended(study: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` replace the study's settings, except that values and interventions are added to its own."""
+    study, values, ranges = dict(study), dict(study.get("values", {})), changes.get("ranges")
+    if "times" in study and {"days", "step"} & changes.keys():
+        times = study.pop("times")
+        if isinstance(times, list) and times:
+            study.setdefault("days", times[-1])
+    if ranges is not None:
+        study.pop("groups", None)
+        varied = ranges if isinstance(ranges, Mapping) else read_parameter_file(ranges)[0]
+        values = {name: value for name, value in values.items() if name not in varied}
+    elif "ranges" in study and (held := changes.get("values")):
+        ranges, groups = study["ranges"], study.get("groups")
+        if isinstance(ranges, str):
+            ranges, own_groups = read_parameter_file(ranges)
+            groups = groups or own_groups
+        # Equal bounds hold an input fixed, and leave it its place in a group.
+        study |= {
+            "ranges": {name: (held[name],) * 2 if name in held else spec for name, spec in ranges.items()},
+            "groups": groups,
+        }
+        changes = {**changes, "values": {name: value for name, value in held.items() if name not in ranges}}
+    return {
+        **study,
+        **changes,
+        "values": values | changes.get("values", {}),
+        "interventions": [*study.get("interventions", ()), *changes.get("interventions", ())],
+    }
 
 
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:

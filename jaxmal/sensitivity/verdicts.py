@@ -1,12 +1,12 @@
 """Which estimates can be reported, and what their reader should know."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxmal.sensitivity.accuracy import is_flat, noise_level
+from jaxmal.sensitivity.accuracy import is_flat, noise_level, noise_notices
 from jaxmal.sensitivity.estimates import Estimates, pairs
 from jaxmal.sensitivity.response import LOG, Output, listed
 from jaxmal.sensitivity.study import Study
@@ -59,12 +59,8 @@ def notices(study: Study, judged: Judged, drop_failed: bool) -> Iterator[str]:
         yield f"Sobol points are most even when n is a power of two: try {1 << study.n.bit_length()} for {study.n}."
     yield from _failure_notices(study, judged, drop_failed)
     yield from _flatness_notices(study, judged)
+    yield from noise_notices(study.response, judged.estimates.sd, judged.noise)
     yield from _precision_notices(study, judged)
-
-
-def _outputs_where(study: Study, flags: np.ndarray, combine: Callable[..., np.bool_] = np.any) -> list[Output]:
-    response = study.response
-    return [output for at, output in enumerate(response.outputs) if combine(flags[response.columns_of(at)])]
 
 
 def _failure_notices(study: Study, judged: Judged, drop_failed: bool) -> Iterator[str]:
@@ -82,17 +78,17 @@ def _failure_notices(study: Study, judged: Judged, drop_failed: bool) -> Iterato
         else:
             remedy = "" if used < 2 else ", or drop the base samples that hold a failure (--drop-failed)"
             yield f"No indices for {listed(outputs)}: {description} Mend that or narrow the ranges{remedy}."
-    if overflowing := _outputs_where(study, (judged.verdict == FAILED) & (judged.estimates.used == study.n)):
+    if overflowing := response.outputs_where((judged.verdict == FAILED) & (judged.estimates.used == study.n)):
         yield f"No indices for {listed(overflowing)}: the variance overflows. Study {LOG}{overflowing[0].quantity}."
 
 
 def _flatness_notices(study: Study, judged: Judged) -> Iterator[str]:
     response, flat, estimates = study.response, judged.verdict == NO_VARIANCE, judged.estimates
-    if outputs := _outputs_where(study, flat, np.all):
+    if outputs := response.outputs_where(flat, np.all):
         level = estimates.mean[response.columns_of(response.outputs.index(outputs[0]))]
         about = f" (about {level[0]:.6g})" if len(outputs) == len(level) == 1 else ""
         yield f"No variance in {listed(outputs)}, so no indices: constant{about} to within numerical error."
-    for output in _outputs_where(study, flat):
+    for output in response.outputs_where(flat):
         days = response.times[flat[response.columns_of(response.outputs.index(output))]] if output.is_series else []
         # Every run starting alike is no news.
         if output not in outputs and list(days) != [0]:
@@ -100,28 +96,23 @@ def _flatness_notices(study: Study, judged: Judged) -> Iterator[str]:
                 f"No variance in {output.name} at {len(days)} of its {len(response.times)} times, from day "
                 f"{days[0]:g} to day {days[-1]:g}, so no indices there."
             )
-    if noisy := _outputs_where(study, (judged.verdict == OK) & (judged.noise > 0.03 * estimates.sd)):
-        yield (
-            f"Numerical error is over 3% of the spread of {listed(noisy)}, which inflates total indices. "
-            "Tighten rtol and atol, in float64."
-        )
 
 
 def _precision_notices(study: Study, judged: Judged) -> Iterator[str]:
-    index, widths = judged.estimates.index, judged.widths
+    response, index, widths = study.response, judged.estimates.index, judged.widths
     larger = f"Raise n (--n {4 << (study.n - 1).bit_length()} halves the intervals, or more)"
-    if heavy := _outputs_where(study, (judged.estimates.kurtosis > _HEAVY_KURTOSIS) & (widths > _WIDE / 2)):
-        positive = _outputs_where(study, (study.kept("sample_values") > 0).all(axis=0), np.all)
+    if heavy := response.outputs_where((judged.estimates.kurtosis > _HEAVY_KURTOSIS) & (widths > _WIDE / 2)):
+        positive = response.outputs_where((study.kept("sample_values") > 0).all(axis=0), np.all)
         loggable = [output for output in heavy if output in positive and not output.is_log]
         logarithm = f", or study the logarithm, {LOG}{loggable[0].name}" if loggable else ""
         yield (
             f"The distribution of {listed(heavy)} is heavy-tailed: a few runs hold much of the variance, so the "
             f"indices settle slowly and their intervals may be too narrow. {larger}{logarithm}."
         )
-    if wide := [output for output in _outputs_where(study, widths > _WIDE) if output not in heavy]:
+    if wide := [output for output in response.outputs_where(widths > _WIDE) if output not in heavy]:
         yield f"Some intervals of {listed(wide)} are wider than {_WIDE:g}. {larger}."
     both = np.hstack([index["S1"], index["ST"]])
-    if outside := _outputs_where(study, ((both < -_VISIBLE) | (both > 1 + _VISIBLE)).any(axis=1)):
+    if outside := response.outputs_where(((both < -_VISIBLE) | (both > 1 + _VISIBLE)).any(axis=1)):
         yield (
             f"Some estimates for {listed(outside)} are negative or above 1. That is sampling error, which is left "
             "unclipped: read them with their intervals. A larger n shrinks it."

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
+import jaxmal
 from jaxmal import Execution, InputError
 from jaxmal.ensemble.cluster import client_for
 from jaxmal.ensemble.jobs import Job, run_job, split
@@ -52,12 +53,19 @@ def test_workers_that_cannot_see_the_model_compile_it_once_and_give_the_same(cli
     assert not any(client.run(can_import_the_model).values())
     study.assert_same(study.run(scheduler=client))
     after_one = client.run(compiled)
-    # One program for R0 and one for trajectories, on each worker.
-    assert [len(programs) for programs in after_one.values()] == [2, 2]
+    # On each worker: one program for the model's structure, one for R0 and one for trajectories.
+    assert [len(programs) for programs in after_one.values()] == [3, 3]
     client.write_scheduler_file(tmp_path / "scheduler.json")
     study.assert_same(study.run(scheduler=tmp_path / "scheduler.json"))
     assert client.run(compiled) == after_one
     assert not [name for name in client.cluster.scheduler.worker_plugins if name.startswith("jaxmal")]
+
+
+def test_a_function_travels_with_what_it_closes_over(client):
+    weights = np.array([1.0, 2.0])
+    options = {"ranges": {"a": (0, 1), "b": (0, 1)}, "n": 1024}
+    result = jaxmal.sobol(lambda x: x @ weights, **options, execution=Execution(scheduler=client))
+    np.testing.assert_allclose(result["ST"][0], [0.2, 0.8], atol=0.005)
 
 
 def test_errors_come_back_as_they_were_raised(client):
@@ -99,6 +107,7 @@ def test_a_worker_killed_mid_run_loses_nothing(client, study, tmp_path, chunks_i
 UNGUARDED_SCRIPT = """
 import signal, time
 import numpy as np
+import jaxmal
 from jaxmal import Execution
 from jaxmal.ensemble.jobs import Job, run_job, split
 

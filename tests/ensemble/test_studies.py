@@ -30,6 +30,13 @@ programs.Program.__call__ = noting
 jaxmal.save(jaxmal.sobol(sys.argv[1], outputs=["r0", "final:I"], days=20.0, n=2**16), sys.argv[2])
 print(sorted(used))
 """
+# A test run in the background would hand down its deafness to Ctrl-C.
+HEARING_CTRL_C = """
+import signal
+from jaxmal.cli.main import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
 
 
 def test_the_study_is_right_on_one_thread_and_the_same_on_all_cores(study):
@@ -87,9 +94,7 @@ def test_a_study_killed_at_random_moments_loses_nothing(study, start, tmp_path, 
 
 @posix
 def test_ctrl_c_says_how_to_go_on(study, start, tmp_path, chunks_in):
-    arguments = [*study.arguments, "--n", 2**26, "--out", tmp_path]
-    # A test run in the background would hand down its deafness to Ctrl-C.
-    process = start("-m", "jaxmal", *arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = start("-c", HEARING_CTRL_C, *study.arguments, "--n", 2**26, "--out", tmp_path)
     finished = chunks_in(tmp_path, 3, lambda: process.poll() is None)
     process.send_signal(signal.SIGINT)
     err = process.communicate()[1]
@@ -122,7 +127,7 @@ def test_a_full_disk_loses_nothing(study, tmp_path, chunks_in):
 
 
 def test_an_edited_model_is_a_different_study(study, tmp_path, snapshot):
-    study.run(n=256, checkpoint=tmp_path / "kept")
+    study.run(n=2048, checkpoint=tmp_path / "kept")
     before, edited = snapshot(tmp_path / "kept"), tmp_path / "sis.py"
     edited.write_text(Path(study.source.removesuffix(":model")).read_text().replace("p.gamma *", "1.001 * p.gamma *"))
     with pytest.raises(InputError, match="holds a different study: model differs"):
@@ -147,4 +152,4 @@ def test_a_large_ensemble_resumes_and_other_members_are_refused(study, tmp_path,
 
 def test_an_ensemble_too_large_for_memory_is_refused(study):
     with pytest.raises(InputError, match="TB of memory"):
-        jaxmal.simulate(study.model, n=2**20, days=500_000)
+        jaxmal.simulate(study.model, n=2**20, days=50_000)

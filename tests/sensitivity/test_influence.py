@@ -57,14 +57,20 @@ def test_prcc_on_a_latin_hypercube_matches_its_definition_with_ties():
         np.testing.assert_allclose(row["p_value"], 2 * stats.t.sf(statistic, 500 - 8), rtol=1e-6)
 
 
-def test_prcc_intervals_are_as_wide_as_the_scatter_between_samples():
+def test_prcc_intervals_are_as_wide_as_the_scatter_between_random_samples():
     def wavy(x):
         return x[0] - x[1] ** 3 / 20 + jnp.sin(5 * x[2])
 
-    results = [jaxmal.influence(wavy, ranges=CUBE, n=200, seed=seed, resamples=50) for seed in range(40)]
-    index, low, high = (np.array([each[name][0] for each in results]) for name in ("index", "index_low", "index_high"))
-    assert ((low <= index.mean(axis=0)) & (index.mean(axis=0) <= high)).mean() > 0.9
-    np.testing.assert_allclose((high - low).mean(axis=0), 2 * 1.96 * index.std(axis=0), rtol=0.4)
+    def found(**sample):
+        result = jaxmal.influence(wavy, resamples=50, **sample)
+        return [result[name].values[0] for name in ("index", "index_low", "index_high")]
+
+    samples = np.random.default_rng(0).uniform(-np.pi, np.pi, (40, 3, 200))
+    index, low, high = np.swapaxes([found(draws=dict(zip(CUBE, sample, strict=True))) for sample in samples], 0, 1)
+    np.testing.assert_allclose((high - low).mean(axis=0), 2 * 1.96 * index.std(axis=0), rtol=0.3)
+    # A Latin hypercube scatters less than random points do, so its intervals err on the wide side.
+    index, low, high = np.swapaxes([found(ranges=CUBE, n=200, seed=seed) for seed in range(20)], 0, 1)
+    assert ((low <= index.mean(axis=0)) & (index.mean(axis=0) <= high)).mean() >= 0.95
 
 
 def test_prcc_where_one_input_explains_everything():

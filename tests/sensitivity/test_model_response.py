@@ -118,6 +118,20 @@ def test_a_failed_solve_is_retried_and_reported_if_it_fails_again():
     assert "used up max_steps" in notices(hopeless)
 
 
+def test_float32_is_checked_against_float64_and_deaths_are_an_output():
+    model = jaxmal.Model(
+        lambda t, y, p: [jaxmal.Flow("I", None, p.rate * y.I, death=True)], states={"I": 1}, parameters={"rate": 1}
+    )
+    options = {"outputs": "deaths", "days": 1, "dtype": "float32", "n": 256, "keep_members": True}
+    result = jaxmal.sobol(model, ranges={"rate": (0.5, 1.5), "I": (1, 2)}, **options)
+    rate, start = result["member_input"].values
+    np.testing.assert_allclose(result["member_output"][0], start * (1 - np.exp(-rate)), rtol=1e-3)
+    assert "float32" not in notices(result)
+    for width, notice in ((1e-4, "float32 is not good enough here"), (1e-9, "float32 may hide a small spread")):
+        narrow = jaxmal.sobol(model, ranges={"rate": (1, 1 + width), "I": (1, 1 + width)}, **options)
+        assert notice in notices(narrow)
+
+
 def test_the_strength_and_timing_of_an_intervention_are_inputs():
     model = SIS.under(jaxmal.Schedule("beta", factor=0.5, start=10, name="nets"))
     result = jaxmal.sobol(model, ranges={"nets_factor": (0, 1), "nets_start": (0, 20)}, n=4, keep_members=True)
@@ -209,6 +223,7 @@ def test_the_usual_outputs(model, expected):
         ("ross-macdonald", {"outputs": "series:I", "step": 0.01}, "raise step"),
         ("ross-macdonald", {"dtype": "float32", "rtol": 1e-9}, "float32 cannot"),
         ("interventions", {"outputs": "endemic:I"}, "no equilibrium"),
+        ("ross-macdonald", {"outputs": "deaths"}, "declares no deaths"),
         ("village", {"outputs": "r0"}, "stochastic"),
     ],
 )

@@ -69,6 +69,7 @@ def test_numbers_come_back_exactly(tmp_path_factory, bounds, separator):
         ("a,nan,1", "Range of a.*finite"),
         ("a;1;1,000", "decimal or thousands"),
         ("a;0,5;1.000", "decimal or thousands"),
+        ('a,1,"1,500.5"', "without thousands separators; got '1,500.5'"),
         ("a,0,1,5", "Is a comma a decimal point"),
         ("a,0,1,NA,nrom", "Did you mean 'norm'"),
         ("a,0,1,NA,truncnorm", "low, high, mean, sd"),

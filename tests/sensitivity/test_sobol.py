@@ -264,13 +264,13 @@ def test_a_checkpoint_is_extended_and_another_study_refused(solved, tmp_path):
 
 
 def test_a_function_that_closes_over_new_values_is_not_served_an_old_program():
-    weights = np.array([1.0, 1.0, 0.0])
+    weights = np.repeat([[1.0], [1.0], [0.0]], 5000, axis=1)
 
     def weighted(x):
-        return x @ weights.copy()
+        return (x @ weights.copy()).sum()
 
     assert jaxmal.sobol(weighted, ranges=CUBE, n=64)["ST"][0, 2] == 0
-    weights[2] = 10
+    weights[2, 2500] = 50_000
     assert jaxmal.sobol(weighted, ranges=CUBE, n=64)["ST"][0, 2] > 0.8
 
 
