@@ -53,7 +53,7 @@ class Problem:
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, Point]:
         """The free states' derivatives at `z`, and `z` with its totals put right."""
         chosen = np.arange(len(self.row)) == self.position
-        program = program_for(self.model, _evaluate, self.structure)
+        program = program_for(self.model, _evaluate, self.structure, quick=True)
         y, rates, slopes, drift = program(np.where(chosen, z[-1], self.row), z[:-1], chosen * 1.0)
         return rates, Point(np.append(y, z[-1]), slopes, drift)
 

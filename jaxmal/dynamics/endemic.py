@@ -13,7 +13,7 @@ from jaxmal.core.results import provenance
 from jaxmal.core.status import Status
 from jaxmal.dynamics.endemic_search import can_descend, descend, search
 from jaxmal.dynamics.ensembles import member_dataset, over_members, state_variables
-from jaxmal.dynamics.field import batch_size, resolved
+from jaxmal.dynamics.field import batch_size, is_large, resolved
 from jaxmal.dynamics.requirements import require_equilibria as require_equilibria
 from jaxmal.dynamics.structure import Structure, structure_of
 from jaxmal.ensemble.batches import in_batches
@@ -72,7 +72,7 @@ def endemic_rows(model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
     require_equilibria(model)
     structure = structure_of(model)
     batch = _descend_in_blocks if current_device().platform == "cpu" else _descend_batch
-    found = in_batches(program_for(model, batch, structure), rows, batch_size(model, 512))
+    found = in_batches(program_for(model, batch, structure, quick=is_large(model)), rows, batch_size(model, 512))
     left = np.flatnonzero(found.pop("open"))
     if not len(left):
         return found

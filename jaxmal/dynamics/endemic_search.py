@@ -44,14 +44,13 @@ def descend(model: Model, structure: Structure, p: jax.Array) -> Descent:
     infected = model._state_positions(model._infected)
     healthy = starts.uninfected(model, structure, p)
     sizes = structure.sizes(healthy)
-    at = jax.jit(lambda y, p: linearised(model, y, p, structure.directions))
 
     def infection(y: jax.Array) -> jax.Array:
         return total(take(y / sizes, infected))
 
     def advance(carry: tuple) -> tuple:
         y, running, orderly, steps = carry
-        rates, slopes = map(structure.reduced, at(y, p))
+        rates, slopes = map(structure.reduced, linearised(model, y, p, structure.directions))
         trial = structure.with_totals_of(healthy, structure.moved(y, -solve(slopes, rates[:, None])[:, 0]))
         before, after = infection(y), infection(trial)
         settled = roots.is_small_step(trial - y, y, sizes, 1e-7)
@@ -64,14 +63,14 @@ def descend(model: Model, structure: Structure, p: jax.Array) -> Descent:
     y, running, orderly, _ = jax.lax.while_loop(lambda c: jnp.any(c[1]) & (c[3] < _MOST_STEPS), advance, first)
     y = roots.without_noise(y, sizes)
 
-    rates, slopes = at(y, p)
+    # Both ends in one evaluation, since each copy of a model's Jacobian takes long to compile.
+    ends = linearised(model, jnp.hstack([y, healthy]), jnp.hstack([p, p]), structure.directions)
+    (rates, healthy_rates), (slopes, healthy_slopes) = (jnp.split(array, 2, axis=-1) for array in ends)
     sound = ~running & roots.is_equilibrium(structure, y, rates, slopes, sizes)
     stable = stability(roots.in_units_of(sizes, structure, slopes), sound) == STABLE
     is_endemic = infection(y) > 0
 
-    # The same directions as before would mix the infected states with the dependent ones, which is harmless here:
-    # without infection, no change in the uninfected makes any.
-    healthy_rates, healthy_slopes = at(healthy, p)
+    # These directions move the dependent states too, which is harmless: without infection, they make none.
     columns = [structure.free.index(state) for state in infected]
     dies_out = decays(take(take(healthy_slopes, infected).swapaxes(0, 1), columns).swapaxes(0, 1))
     dies_out &= jnp.all(take(healthy_rates, infected) == 0, axis=0)

@@ -103,7 +103,7 @@ def _notices(model: Model, members: Members, structure: Structure, found: Found)
 def find_equilibria(model: Model, structure: Structure, row: np.ndarray) -> Found:
     """From scattered starts, and then from between each two found, where saddles lie."""
     size = max(batch_size(model, 64), 8)
-    start, newton, sizes = program_for(model, _scatter, structure, max(6 * size, 32))(row)
+    start, newton, sizes = program_for(model, _scatter, structure, max(6 * size, 32), quick=True)(row)
     states, jacobians = _distinct(*_roots(model, structure, row, start.T, newton, size), sizes)
     singular = np.array([_is_singular(jacobian) for jacobian in jacobians], dtype=bool)
     # One or two singular equilibria are a bifurcation; more are samples of a continuum.
@@ -131,7 +131,7 @@ def _is_singular(jacobian: np.ndarray) -> bool:
 def _roots(
     model: Model, structure: Structure, row: np.ndarray, start: np.ndarray, newton: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    program, states, jacobians = program_for(model, _explore, structure), [], []
+    program, states, jacobians = program_for(model, _explore, structure, quick=True), [], []
     # Newton's method ends soonest, so its starts go together.
     order = np.argsort(~newton, kind="stable")
     for batch in np.resize(order, (-(-len(order) // size), size)):

@@ -27,6 +27,11 @@ def batch_size(model: Model, most: int) -> int:
     return most if states <= MOST_UNROLLED else max(1, min(most, 2 ** int(np.log2(2**15 / states**2))))
 
 
+def is_large(model: Model) -> bool:
+    """Whether library routines do most of the work, so that optimising the rest is not worth the wait."""
+    return len(model.states) > 2 * MOST_UNROLLED
+
+
 def derivatives(model: Model, y: jax.Array, p: jax.Array, t: Any = 0.0) -> Any:
     """One array for each state, not yet stacked: stacking under `vmap` would put the members first."""
 

@@ -37,7 +37,7 @@ def in_plane(
 def velocities(model: Model, row: np.ndarray, states: np.ndarray, axes: tuple[str, str]) -> np.ndarray:
     """The derivatives of `axes` at `states` (..., states)."""
     flat = states.reshape(-1, states.shape[-1])
-    return in_batches(program_for(model, _velocities, axes), flat, 1024, row).reshape(*states.shape[:-1], 2)
+    return in_batches(program_for(model, _velocities, axes, quick=True), flat, 1024, row).reshape(*states.shape[:-1], 2)
 
 
 def _velocities(model: Model, axes: tuple[str, str], y: jax.Array, count: jax.Array, row: jax.Array) -> jax.Array:

@@ -13,7 +13,7 @@ from jaxmal.core.model import Model
 from jaxmal.core.results import provenance
 from jaxmal.core.status import Status
 from jaxmal.dynamics.ensembles import member_dataset, over_members
-from jaxmal.dynamics.field import batch_size, each_member, resolved
+from jaxmal.dynamics.field import batch_size, each_member, is_large, resolved
 from jaxmal.dynamics.next_generation import reproduction_numbers, unlisted_carriers
 from jaxmal.dynamics.requirements import require_r0 as require_r0
 from jaxmal.ensemble.batches import in_batches
@@ -65,7 +65,9 @@ def r0_rows(model: Model, rows: np.ndarray, elasticities: bool = False) -> dict[
     require_r0(model)
     if not model._is_autonomous:
         return _seasonal_rows(model, rows, elasticities)
-    program = program_for(model, _batch, elasticities, bool(model._no_equilibrium))
+    program = program_for(
+        model, _batch, elasticities, bool(model._no_equilibrium), quick=elasticities or is_large(model)
+    )
     return in_batches(program, rows, batch_size(model, 512))
 
 
@@ -142,7 +144,7 @@ def r0_notices(model: Model, members: Members, found: dict[str, np.ndarray]) -> 
 
 
 def _require_every_carrier(model: Model, row: np.ndarray) -> None:
-    carries = program_for(model, unlisted_carriers)(model._resolve(row, np))
+    carries = program_for(model, unlisted_carriers, quick=True)(model._resolve(row, np))
     if names := ", ".join(itertools.compress(model.states, carries)):
         raise InputError(
             f"In {model.name}, infection comes from {names}, which infected does not list, so R0 would be too low. "

@@ -83,7 +83,7 @@ class Structure:
 
 def structure_of(model: Model, row: np.ndarray | None = None) -> Structure:
     """The structure at any values, or at those of `row`, where more may be conserved (if births equal deaths)."""
-    probe = program_for(model, _probe)
+    probe = program_for(model, _probe, quick=True)
     if row is not None:
         return _find(model, probe, row, spread=False)
     if not hasattr(probe, "structure"):
