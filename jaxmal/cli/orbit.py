@@ -49,7 +49,8 @@ def command(
         print_table(["state", *_LEVELS], zip(states, *(cycle[name].values for name in _LEVELS), strict=True))
         cases = f", with {numbers['cases']:.6g} cases in each" if "cases" in numbers else ""
         click.echo(f"\nThe period is {numbers['period']:g} days{cases}.")
-        click.echo(f"A share {round(numbers['multiplier'], 4):g} of a small disturbance is left after one period.")
+        left = f"{numbers['multiplier']:.1%}" if numbers["multiplier"] >= 0.001 else "less than 0.1%"
+        click.echo(f"Of a small disturbance, {left} is left after one period.")
     if out:
         _write(result, out)
 

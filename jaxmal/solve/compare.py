@@ -28,6 +28,7 @@ BASELINE = "baseline"
 STATISTICS = ("mean", "median", "low", "high")
 # Two solves that differ by less than so many times the tolerance cannot be told apart.
 _NOISE = 10
+_REPLICATES = 100
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def compare(
         values, ranges, n: The members, as in `simulate`. They may name an intervention's own numbers, such as
             `schedule_start`, which then hold in each scenario that has them.
         confidence: The share of the runs that lie between `low` and `high`.
+        replicates: Runs of each member of a stochastic model (100).
 
     Returns:
         By scenario, "baseline" first, and member: `peak`, `peak_day`, `status`, and where the model declares them
@@ -81,7 +83,16 @@ def compare(
         raise InputError(f"confidence must be between 0 and 1, such as 0.9; got {confidence:g}.")
     shared, drawn = _shared_values(cases, values, ranges, n, seed)
     members = {name: _members(name, cases, shared) for name in cases}
-    options = {"days": days, "step": step, "rtol": rtol, "atol": atol, "max_steps": max_steps, "seed": seed}
+    if replicates is None and not isinstance(model, Model):
+        replicates = _REPLICATES
+    options: dict[str, Any] = {
+        "days": days,
+        "step": step,
+        "rtol": rtol,
+        "atol": atol,
+        "max_steps": max_steps,
+        "seed": seed,
+    }
     options |= {"replicates": replicates, "states": [state], "peaks": [state]}
 
     measured, notices = {}, []

@@ -194,9 +194,10 @@ def simulate_stochastic(
     low, high = _wilson_interval(chance, replicates)
 
     each = ("member", "replicate")
-    units = {name: state.unit for name, state in model.states.items()} | {"cases": "people"}
+    about = {name: {"units": state.unit, "long_name": state.meaning or name} for name, state in model.states.items()}
+    about["cases"] = {"long_name": "cumulative cases"}
     variables: dict[str, Any] = {
-        name: ((*each, "time"), runs["saved"][..., column], {"units": units[name]}) for column, name in enumerate(names)
+        name: ((*each, "time"), runs["saved"][..., column], about[name]) for column, name in enumerate(names)
     }
     coordinates: dict[str, Any] = {"time": ("time", times, {"units": "day"})}
     if request.peaks:
