@@ -14,7 +14,6 @@ from jaxmal.cli.options import assignments, intervention_options, json_option, m
 from jaxmal.core.errors import InputError, parse_number, unknown_name
 from jaxmal.ensemble.execution import ShardFinished
 
-_TREND_FIELDS = ("every", "sd", "memory")
 _BACKTEST_PERIODS = 6
 
 
@@ -32,13 +31,13 @@ def _estimate(context: click.Context, option: click.Parameter, texts: Sequence[s
 def _trends(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[Any] | None:
     if not texts:
         return None
-    from jaxmal.core.trends import Trend
+    from jaxmal.core.trends import TREND_SETTINGS, Trend
 
     trends = []
     for name, *rest in (text.split(",") for text in texts if text != "none"):
         fields: dict[str, Any] = {key: parse_number(key, text) for key, text in assignments("--trend", rest).items()}
-        if unknown := [key for key in fields if key not in _TREND_FIELDS]:
-            raise unknown_name("setting of a trend", unknown[0], _TREND_FIELDS)
+        if unknown := [key for key in fields if key not in TREND_SETTINGS]:
+            raise unknown_name("setting of a trend", unknown[0], TREND_SETTINGS)
         trends.append(Trend(name.strip(), **fields))
     return trends
 
@@ -87,7 +86,7 @@ def _origins(context: click.Context, option: click.Parameter, text: str | None) 
     multiple=True,
     metavar="NAME",
     callback=_trends,
-    help="Let a parameter change smoothly: NAME, then ,every=DAYS ,sd=S ,memory=DAYS as needed; or none. Repeats.  "
+    help="Let a parameter change smoothly: NAME, then ,every=DAYS ,sd=S ,memory=DAYS and so on; or none. Repeats.  "
     "[default: the model's own]",
 )
 @click.option(

@@ -14,13 +14,19 @@ from jaxmal.core.errors import InputError, finite_number, positive_number
 from jaxmal.core.interventions import Forcing, Settings
 from jaxmal.core.parts import Parameter
 
+_YEAR, _DRIFT_YEARS = 365.25, 2.0
+# The numbers that say how a trend may move.
+TREND_SETTINGS = ("every", "sd", "memory", "drift", "reshaping")
+
 
 def spline(knots: Any, position: Any) -> Any:
     """The quadratic B-spline whose k-th knot, from 0, is centred on position k - 1/2. It is level past its ends."""
     position = jnp.clip(position, 0, len(knots) - 2)
     first = jnp.minimum(jnp.floor(position), len(knots) - 3)
     after = position - first
-    near = lax.dynamic_slice_in_dim(knots, first.astype(jnp.int32), 3)
+    # One at a time, since a slice of three would be transposed under vmap.
+    index = first.astype(jnp.int32)
+    near = [lax.dynamic_index_in_dim(knots, index + k, keepdims=False, allow_negative_indices=False) for k in range(3)]
     return (1 - after) ** 2 / 2 * near[0] + (0.5 + after * (1 - after)) * near[1] + after**2 / 2 * near[2]
 
 
@@ -28,15 +34,21 @@ def spline(knots: Any, position: Any) -> Any:
 class Trend(Forcing):
     """Multiplies `parameter` by exp(s(t)), where s is a smooth curve with a knot `every` so many days.
 
-    `fit` estimates the knots. It takes them to wander about 0 with standard deviation `sd`, and to forget their
-    past over `memory` days, so that a forecast returns to the long-run level and allows for changes to come.
-    Knots that are given fix the curve, for simulation; the k-th, from 0, is centred on day (k - 1/2) · every.
+    `fit` estimates the knots, as the sum of three random parts. The data of each area scale all three together.
+
+    Args:
+        sd: The standard deviation of passing changes, which are forgotten over `memory` days.
+        drift: That of lasting changes, which are forgotten over two years.
+        reshaping: That of a year's change in each term of a season with one or two peaks a year.
+        knots: Fix the curve, for simulation. The k-th, from 0, is centred on day (k - 1/2) · every.
     """
 
     _: KW_ONLY
     every: float = 91.0
     sd: float = 0.3
     memory: float = 365.0
+    drift: float = 0.0
+    reshaping: float = 0.0
     knots: Sequence[float] = ()
 
     as_vector = True
@@ -44,6 +56,9 @@ class Trend(Forcing):
     def __post_init__(self) -> None:
         for field in ("every", "sd", "memory"):
             object.__setattr__(self, field, positive_number(f"A trend's {field}", getattr(self, field)))
+        for field in ("drift", "reshaping"):
+            if finite_number(f"A trend's {field}", value := getattr(self, field)) < 0:
+                raise InputError(f"A trend's {field} must be 0 or more; got {value:g}.")
         knots = tuple(finite_number("Each of a trend's knots", knot) for knot in np.ravel(self.knots))
         object.__setattr__(self, "knots", knots)
 
@@ -51,14 +66,20 @@ class Trend(Forcing):
     def longest_step(self) -> float:
         return self.every
 
-    @property
-    def correlation(self) -> float:
-        """That of one knot with the next."""
-        return math.exp(-self.every / self.memory)
-
     def knots_until(self, day: float) -> int:
         """How many knots shape the curve up to `day`."""
         return math.ceil(day / self.every) + 2
+
+    def _covariance(self, count: int) -> np.ndarray:
+        """The prior covariance of the first `count` knots."""
+        years = np.arange(count) * self.every / _YEAR
+        apart = abs(np.subtract.outer(years, years))
+        waves = np.cos(2 * np.pi * apart) + np.cos(4 * np.pi * apart)
+        return (
+            self.sd**2 * np.exp(-apart * _YEAR / self.memory)
+            + self.drift**2 * np.exp(-apart / _DRIFT_YEARS)
+            + self.reshaping**2 * np.minimum.outer(years, years) * waves
+        )
 
     def declare(self, model: Declaration) -> dict[str, Parameter]:
         self.forced(model)

@@ -20,7 +20,7 @@ from jaxmal.fitting.posing import fittable, pose
 from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.fitting.summaries import QUANTILES, Arrays, Method, fit_areas
 
-METHODS = ("model", "last year", "last year, shifted", "last period")
+PREDICTORS = ("model", "last year", "last year, shifted", "last period")
 _YEAR = 365.25
 
 
@@ -58,9 +58,9 @@ def backtest(
         periods: How far each forecast reaches. The other arguments are those of `fit`.
 
     The result has `forecast` (area, origin, lead, quantile), `observed` (area, origin, lead) and each `prediction`
-    (area, origin, lead, method). `error` (method) is the mean absolute error of log(1 + cases), `relative_error` is
-    that over the error of "last year", and `coverage` is the share of counts inside the 90% band. `area_error` and
-    `area_coverage` are the same by area.
+    (area, origin, lead, predictor). `error` (predictor) is the mean absolute error of log(1 + cases),
+    `relative_error` is that over the error of "last year", and `coverage` is the share of counts inside the 90% band.
+    `area_error` and `area_coverage` are the same by area.
     """
     model, cases, periods = fittable(model), checked_cases(cases, areas, until), whole_number("periods", periods)
     dates, codes = dates_of(cases, periods), [str(code) for code in cases["area"].values]
@@ -86,13 +86,13 @@ def backtest(
     result = cases.assign(
         forecast=((*dims, "quantile"), quantiles),
         observed=(dims, np.pad(counts, ((0, 0), (0, periods)), constant_values=np.nan)[:, ahead]),
-        prediction=((*dims, "method"), np.concatenate([quantiles[..., 2:3], baselines], axis=-1)),
+        prediction=((*dims, "predictor"), np.concatenate([quantiles[..., 2:3], baselines], axis=-1)),
     ).assign_coords(
         origin=dates[positions],
         lead=np.arange(1, periods + 1),
         target=(dims[1:], dates[ahead]),
         quantile=QUANTILES,
-        method=list(METHODS),
+        predictor=list(PREDICTORS),
     )
     if lost := int(np.isnan(quantiles[:, :, 0, 0]).sum()):
         notices.append(f"{lost} of {len(codes) * len(rounds)} forecasts failed, and are left out of every score.")
@@ -124,16 +124,17 @@ def _chunk(rounds: list[_Round], codes: list[str], start: int, stop: int) -> Arr
     problem, longer, areas, method = rounds[number]
     part = slice(first, first + stop - start)
     fitted = fit_areas(problem, method, areas.take(part), codes[part])
-    each = zip(range(part.start, part.stop), fitted["coordinates"], fitted["solver_level"], strict=True)
+    areas = areas.take(part)._replace(unrest=fitted["unrest"])
+    each = enumerate(zip(codes[part], fitted["coordinates"], fitted["solver_level"], strict=True))
     forecasts = [
-        area_forecast(problem, longer, method.seed, areas.take([index]), codes[index], coordinates, int(level))
-        for index, coordinates, level in each
+        area_forecast(problem, longer, method.seed, areas.take([index]), code, coordinates, int(level))
+        for index, (code, coordinates, level) in each
     ]
     return {"forecast": np.stack(forecasts)}
 
 
 def _baselines(past: np.ndarray, dates: np.ndarray, periods: int) -> np.ndarray:
-    """Shape (area, lead, method). The shift is the last three periods' mean change in log(1 + cases) over a year."""
+    """Shape (area, lead, predictor). The shift is the last three periods' mean change in log(1 + cases) over a year."""
     known = past.shape[1]
     year = max(1, round(_YEAR / np.mean(np.diff(dates) / DAY)))
     logs = np.log1p(np.pad(past, ((0, 0), (year + 3, 0)), constant_values=np.nan))
@@ -146,17 +147,17 @@ def _baselines(past: np.ndarray, dates: np.ndarray, periods: int) -> np.ndarray:
 
 
 def _scored(result: xr.Dataset) -> xr.Dataset:
-    """Only counts that every method predicts are scored, so that the errors compare."""
+    """Only counts that every predictor has are scored, so that the errors compare."""
     observed, band = result["observed"], result["forecast"].drop_vars("quantile")
     errors = abs(result["prediction"].pipe(np.log1p) - observed.pipe(np.log1p))
-    scored = errors.notnull().all("method")
+    scored = errors.notnull().all("predictor")
     if not scored.any():
         raise SolveError("No forecast can be scored: each failed, or lacks its count or that of the year before.")
     inside = ((observed >= band.isel(quantile=0)) & (observed <= band.isel(quantile=-1))).where(scored)
     error = errors.where(scored).mean(["area", "origin", "lead"])
     return result.assign(
         error=error,
-        relative_error=error / error.sel(method="last year", drop=True),
+        relative_error=error / error.sel(predictor="last year", drop=True),
         coverage=inside.mean(),
         scored=scored.sum(),
         area_error=errors.where(scored).mean(["origin", "lead"]),

@@ -4,6 +4,8 @@ A solve has a *level*. Those below `ADAPTIVE` take equal steps, each level half 
 only where the next level agrees. `ADAPTIVE` is diffrax with error control, for stiff models and sudden events.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +15,12 @@ import numpy as np
 
 from jaxmal.core.model import Model
 from jaxmal.ensemble.batches import in_batches
-from jaxmal.ensemble.programs import program_for
-from jaxmal.fitting.stepping import blocks_per_period, stepped
+from jaxmal.ensemble.programs import current_device, program_for
+from jaxmal.fitting.stepping import stepped, stepped_along, steps_per_period
+from jaxmal.solve.kernels import CpuKernels, Kernels
 from jaxmal.solve.request import Request
 from jaxmal.solve.settings import Settings
+from jaxmal.solve.stepping import over_lanes
 
 ADAPTIVE = 4
 # Two meshes agree when no period differs by more than this share of its expected count plus one case.
@@ -36,15 +40,22 @@ def people(model: Model, p: Any) -> Any:
     return sum(model._initial_state(p)[position] for position in counted) if counted else 1.0
 
 
-def _values(model: Model, columns: Any, count: Any, edges: Any, blocks: Any) -> jax.Array:
-    p = jax.vmap(model._resolve, -1, -1)(columns)
-    saved = stepped(model, p, edges, blocks).at[:, -1].divide(jnp.broadcast_to(people(model, p), p.shape[1:])[None])
-    return jnp.where(jax.vmap(model._admits, -1)(p)[:, None, None], jnp.moveaxis(saved, -1, 0), jnp.nan)
+def _per_person(model: Model, p: Any, cases: Any) -> jax.Array:
+    """From (period, member) to (member, period)."""
+    return (cases / jnp.broadcast_to(people(model, p), p.shape[1:])[None]).T
 
 
-def _slopes(model: Model, columns: Any, count: Any, edges: Any, blocks: Any) -> tuple[jax.Array, jax.Array]:
+def _values(model: Model, kernels: Kernels, columns: Any, count: Any, edges: Any, steps: Any) -> jax.Array:
+    p = over_lanes(model._resolve)(columns)
+    saved = stepped(model, kernels, p, edges, steps)
+    return jnp.moveaxis(saved, -1, 0).at[..., -1].set(_per_person(model, p, saved[:, -1]))
+
+
+def _slopes(model: Model, kernels: Kernels, columns: Any, count: Any, edges: Any, steps: Any) -> Any:
     rows, directions = jnp.split(columns, 2)
-    return jax.jvp(lambda rows: _values(model, rows, count, edges, blocks)[..., -1], (rows,), (directions,))
+    p, change = jax.jvp(over_lanes(model._resolve), (rows,), (directions,))
+    saved, slopes = stepped_along(model, kernels, p, change, edges, steps)
+    return jax.jvp(functools.partial(_per_person, model), (p, saved[:, -1]), (change, slopes[:, -1]))
 
 
 def adaptive_cases(model: Model, p: Any, edges: Any, settings: Settings = SETTINGS, forward: bool = False) -> Any:
@@ -76,14 +87,14 @@ class Curves:
     def first_level(self) -> int:
         return ADAPTIVE if self.model._timeline.eventful else 0
 
-    def _mesh(self, level: int) -> tuple[np.ndarray, np.ndarray]:
-        padding = -(len(self.edges) - 1) % _PADDING
-        blocks = blocks_per_period(self.model, self.edges, level)
-        return np.pad(self.edges, (0, padding), "edge"), np.pad(blocks, (0, padding))
+    def _on_mesh(self, function: Callable[..., Any], rows: np.ndarray, level: int) -> Any:
+        padding = (0, -(len(self.edges) - 1) % _PADDING)
+        mesh = np.pad(self.edges, padding, "edge"), np.pad(steps_per_period(self.model, self.edges, level), padding)
+        kernels = CpuKernels() if current_device().platform == "cpu" else Kernels()
+        return in_batches(program_for(self.model, function, kernels), rows, _LANES, *mesh)
 
     def _stepped(self, rows: np.ndarray, level: int) -> np.ndarray:
-        program = program_for(self.model, _values)
-        return in_batches(program, rows, _LANES, *self._mesh(level))[:, : len(self.edges) - 1]
+        return self._on_mesh(_values, rows, level)[:, : len(self.edges) - 1]
 
     def _adaptive(self, rows: np.ndarray) -> np.ndarray:
         from jaxmal.solve.rows import solve_rows
@@ -106,7 +117,7 @@ class Curves:
         coarse = self.values(rows, level)
         if level == ADAPTIVE:
             return np.isfinite(coarse).all(axis=(1, 2)), coarse
-        fine = self._stepped(rows, level + 1)
+        fine = np.where(self.admits(rows)[:, None, None], self._stepped(rows, level + 1), np.nan)
         allowed = TOLERANCE * (abs(fine[..., -1]) + np.reshape(one_case, (-1, 1)))
         return (abs(fine[..., -1] - coarse[..., -1]) <= allowed).all(axis=1), fine
 
@@ -132,8 +143,9 @@ class Curves:
         if level == ADAPTIVE:
             cases, slopes = in_batches(program_for(self.model, _adaptive_slopes), pairs, _ADAPTIVE_LANES, self.edges)
         else:
-            cases, slopes = in_batches(program_for(self.model, _slopes), pairs, _LANES, *self._mesh(level))
-        return cases[::count, :periods], slopes[:, :periods].reshape(len(rows), count, periods).swapaxes(1, 2)
+            cases, slopes = self._on_mesh(_slopes, pairs, level)
+        cases = np.where(self.admits(rows)[:, None], cases[::count, :periods], np.nan)
+        return cases, slopes[:, :periods].reshape(len(rows), count, periods).swapaxes(1, 2)
 
 
 def _admits(model: Model, columns: Any, count: Any) -> jax.Array:

@@ -157,6 +157,7 @@ def _labelled(result: xr.Dataset, problem: Problem, data: Areas) -> xr.Dataset:
         parameter=np.array(names, dtype=str),
         unit=("parameter", np.array([declared(problem, name).unit for name in names], dtype=str)),
         quantile=QUANTILES,
+        trend=np.array([trend.name for trend in problem.trends], dtype=str),
         knot=np.array(list(problem.knots(np.zeros(problem.size))), dtype=str),
     )
     result["confounded_with"] = (("area", "parameter"), np.array([*names, ""])[result["confounded_with"].values])
@@ -169,4 +170,4 @@ def _labelled(result: xr.Dataset, problem: Problem, data: Areas) -> xr.Dataset:
         held = {name: item.default for name, item in problem.base.parameters.items() if name not in problem.priors}
         assumed = ", ".join(f"{name} = {problem.fixed.get(name, value):.4g}" for name, value in held.items())
         result["reproduction_number"].attrs = {"number": number_name(problem.base), "assumes": assumed}
-    return result if problem.trends else result.drop_dims("knot")
+    return result if problem.trends else result.drop_dims(["knot", "trend"])

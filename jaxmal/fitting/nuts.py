@@ -14,7 +14,8 @@ from jaxmal.fitting.curves import ADAPTIVE, adaptive_cases, people
 from jaxmal.fitting.laplace import Laplace
 from jaxmal.fitting.likelihoods import floored
 from jaxmal.fitting.problem import Problem
-from jaxmal.fitting.stepping import blocks_per_period, stepped
+from jaxmal.fitting.stepping import stepped, steps_per_period
+from jaxmal.solve.kernels import Kernels
 
 CHAINS = 4
 _WARM_UP = 300
@@ -38,17 +39,19 @@ def _sample(
     model: Any, problem: Problem, level: int, length: int, seed: Any, starts: Any, frame: Any, area: Any
 ) -> tuple[jax.Array, jax.Array]:
     """The chains move in `x`, in which the Laplace approximation is the standard normal distribution."""
-    (centre, factor), (fixed_rows, counts, population) = frame, area
+    (centre, factor), (fixed_rows, stretch, counts, population) = frame, area
 
     def potential(x: jax.Array) -> jax.Array:
         u = centre + factor @ x
-        row = problem.filled(fixed_rows, u[None, :-1], jnp)[0]
+        row = problem.filled(fixed_rows, stretch * u[None, :-1], jnp)[0]
         p = model._resolve(row[:-1])
         if level == ADAPTIVE:
             cases = adaptive_cases(model, p, problem.edges)
         else:
-            blocks = int(blocks_per_period(model, problem.edges, level).max())
-            cases = stepped(model, p[:, None], jnp.asarray(problem.edges), blocks)[:, -1, 0] / people(model, p)
+            steps = int(steps_per_period(model, problem.edges, level).max())
+            cases = stepped(model, Kernels(), p[:, None], jnp.asarray(problem.edges), steps)[:, -1, 0] / people(
+                model, p
+            )
         mean, noise = floored(cases * row[-1] * population, jnp), problem.noise(u[-1], jnp)
         density = problem.likelihood.log_density(jnp.nan_to_num(counts), mean, noise, jnp, special)
         energy = u @ u / 2 - jnp.where(jnp.isnan(counts), 0.0, density).sum()
@@ -79,7 +82,8 @@ def sample(laplace: Laplace, starts: np.ndarray, count: int, level: int, random:
     factor = np.zeros((problem.size + 1, problem.size + 1))
     factor[:-1, :-1], factor[-1, -1] = laplace.factor, laplace.noise_sd or 1.0
     centre = np.append(peak.u[0], peak.noise_u)
-    area = problem.fixed_rows(peak.areas), peak.areas.counts[0], peak.areas.population[0]
+    stretch = problem.by_coordinate(peak.areas.unrest)
+    area = problem.fixed_rows(peak.areas), stretch, peak.areas.counts[0], peak.areas.population[0]
     program = program_for(problem.model, _sample, problem, level, -(-count // CHAINS))
     with jax.numpy_rank_promotion("allow"):
         draws, divergences = program(

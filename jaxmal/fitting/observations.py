@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxmal.core.errors import InputError, whole_number
+from jaxmal.core.results import recorded
 from jaxmal.surveillance.areas import select_areas
 from jaxmal.surveillance.dates import common_year
+from jaxmal.surveillance.vocabulary import species_of
 
 MOST_PERIODS = 5_000
 DAY = np.timedelta64(1, "D")
@@ -43,6 +45,8 @@ def checked_cases(cases: Any, areas: Any = None, until: Any = None) -> xr.Datase
         {"cases": (("area", "start"), counts.transpose("area", "start").values.astype(float))},
         coords={"area": codes, **labels, "start": starts, "end": ("start", ends)},
     )
+    if cases.attrs.get("kind") == "cases" and (species := recorded(cases, "settings")["options"].get("species")):
+        tidy.attrs["species"] = species_of(species)
     tidy = select_areas(tidy, areas)
     if until is not None:
         tidy = tidy.isel(start=ends <= date_span("until", until)[1])

@@ -20,8 +20,9 @@ from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.models import load_deterministic
 
 ASSUMED_POPULATION = 1_000_000
-MOST_COORDINATES = 600
+MOST_KNOTS = 600
 _REPORTING = Parameter(1, "", "share of cases that are reported", domain="fraction")
+_RELAPSING = "dormant_fraction"
 _NOISE = Parameter(1, domain="positive")
 
 
@@ -51,20 +52,19 @@ def pose(
     if not isinstance(covariates, Mapping | None):
         raise InputError("covariates must be a dict from the parameter that each acts on to its series.")
     fixed = {name: finite_number(name, value) for name, value in (values or {}).items()}
+    if is_falciparum := _is_falciparum_left_relapsing(model, cases, fixed, estimate):
+        fixed[_RELAPSING] = 0.0
     drivers = tuple(
         Driver(parameter, name=str(getattr(series, "name", None) or "covariate"))
         for parameter, series in (covariates or {}).items()
     )
     dates = dates_of(cases)
     problem = Problem(model, _named_trends(model, trends, fixed), drivers, fixed, {}, family, None, days_of(dates))
-    if problem.size > MOST_COORDINATES:
-        raise InputError(
-            f"The trends need {problem.size:,} knots, and a fit takes {MOST_COORDINATES}. "
-            "Fit fewer years, or space the knots further apart."
-        )
+    require_few_knots(problem)
     for name, value in fixed.items():
         declared(problem, name).check_value(name, value)
     priors, notices = _priors(problem, estimate)
+    notices += [f"The counts are of falciparum, so {_RELAPSING} is set to 0."] * is_falciparum
     noise_prior = None if family.noise_name in fixed else priors.pop(family.noise_name, family.noise_prior())
     problem = dataclasses.replace(problem, priors=priors, noise_prior=noise_prior)
     if not problem.size:
@@ -75,10 +75,22 @@ def pose(
     codes = [str(code) for code in cases["area"].values]
     series = [anomalies(_for_areas(item, codes), codes, dates[0], dates[-1]) for item in (covariates or {}).values()]
     population, assumed = _population(model, cases)
-    areas = Areas(
-        cases["cases"].values, population, np.stack(series, axis=1) if series else np.zeros((len(codes), 0, 0))
-    )
+    knots = np.stack(series, axis=1) if series else np.zeros((len(codes), 0, 0))
+    areas = Areas(cases["cases"].values, population, knots, np.ones((len(codes), len(problem.trends))))
     return problem, areas, notices + assumed
+
+
+def _is_falciparum_left_relapsing(model: Model, cases: xr.Dataset, fixed: dict[str, float], estimate: Any) -> bool:
+    chosen = [*fixed, *(() if estimate is None else requested(estimate))]
+    return cases.attrs.get("species") == "falciparum" and _RELAPSING in model.parameters and _RELAPSING not in chosen
+
+
+def require_few_knots(problem: Problem) -> None:
+    if (knots := sum(problem.knot_counts)) > MOST_KNOTS:
+        raise InputError(
+            f"The trends need {knots:,} knots, and may have {MOST_KNOTS}. "
+            "Take fewer years, or space the knots further apart."
+        )
 
 
 def declared(problem: Problem, name: str) -> Parameter:

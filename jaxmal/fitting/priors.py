@@ -46,10 +46,9 @@ def slope_from_normal(prior: Distribution, u: np.ndarray, step: float = 1e-4) ->
 
 def trend_factor(trend: Trend, count: int) -> np.ndarray:
     """The lower triangular matrix that turns `count` standard normal numbers into a trend's knots."""
-    lags = np.subtract.outer(np.arange(count), np.arange(count))
-    factor = np.tril(trend.sd * trend.correlation ** abs(lags))
-    factor[:, 1:] *= math.sqrt(1 - trend.correlation**2)
-    return factor
+    covariance = trend._covariance(count)
+    # The jitter keeps a very long memory from making it singular.
+    return np.linalg.cholesky(covariance + 1e-10 * trend.sd**2 * np.eye(count))
 
 
 def vague_prior(name: str, declared: Parameter) -> Distribution:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ class Areas(NamedTuple):
     population: np.ndarray
     # (area, driver, knot)
     anomalies: np.ndarray
+    # (area, trend): what multiplies each trend's prior spread. The search estimates it.
+    unrest: np.ndarray
 
     def take(self, index: Any) -> "Areas":
         return Areas(*(array[index] for array in self))
@@ -57,6 +60,8 @@ class Problem:
     def model(self) -> Model:
         # Spare knots cost almost nothing, and let forecasts and files of similar lengths share compiled programs.
         days = max(4096, 2 ** math.ceil(math.log2(self.edges[-1])))
+        if any(trend.every < 7 for trend in self.trends):
+            days = self.edges[-1]
         return with_knots(self.base, self.trends + self.drivers, days).under(*self.scenario)
 
     @functools.cached_property
@@ -86,16 +91,25 @@ class Problem:
     @functools.cached_property
     def _knot_directions(self) -> np.ndarray:
         """How a row changes with each coordinate. Those of `priors` are left at 0."""
-        directions, first = np.zeros((self.size, len(self._names))), len(self.priors)
-        for trend, count in zip(self.trends, self.knot_counts, strict=True):
+        directions = np.zeros((self.size, len(self._names)))
+        for trend, count, knots in zip(self.trends, self.knot_counts, self.knot_slices, strict=True):
             position = self._names.index(f"{trend.name}_knot0")
-            directions[first : first + count, position : position + count] = trend_factor(trend, count).T
-            first += count
+            directions[knots, position : position + count] = trend_factor(trend, count).T
         return directions
 
     def no_area(self) -> Areas:
         """An area with no data, in which every year is a normal one."""
-        return Areas(np.full((1, len(self.edges) - 1), np.nan), np.ones(1), np.zeros((1, len(self.drivers), 0)))
+        counts, anomalies = np.full((1, len(self.edges) - 1), np.nan), np.zeros((1, len(self.drivers), 0))
+        return Areas(counts, np.ones(1), anomalies, np.ones((1, len(self.trends))))
+
+    def by_coordinate(self, by_trend: np.ndarray) -> np.ndarray:
+        """Factors (member, trend) as factors (member, coordinate), which are 1 for those of `priors`."""
+        return np.hstack([np.ones((len(by_trend), len(self.priors))), np.repeat(by_trend, self.knot_counts, axis=1)])
+
+    @functools.cached_property
+    def knot_slices(self) -> list[slice]:
+        ends = np.cumsum([len(self.priors), *self.knot_counts])
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     def fixed_rows(self, areas: Areas) -> np.ndarray:
         """Each area's row with nothing estimated yet."""
@@ -107,7 +121,7 @@ class Problem:
 
     def rows(self, u: np.ndarray, areas: Areas) -> np.ndarray:
         """A row for each of `u` (member, coordinate). `areas` has one entry for each, or one for all."""
-        return self.filled(self.fixed_rows(areas), u, np)
+        return self.filled(self.fixed_rows(areas), u * self.by_coordinate(areas.unrest), np)
 
     def filled(self, fixed_rows: Any, u: Any, xp: Any) -> Any:
         # Unlike a matrix product, this gives a member the same digits whatever its neighbours.
@@ -165,7 +179,7 @@ class Problem:
     def linearised(self, u: np.ndarray, areas: Areas, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Counts (member, period) and their Jacobian (member, period, coordinate), each member at its own level."""
         rows = self.rows(u, areas)
-        directions = np.repeat(self._knot_directions[None], len(u), axis=0)
+        directions = self._knot_directions[None] * self.by_coordinate(areas.unrest)[..., None]
         for index, (name, prior) in enumerate(self.priors.items()):
             directions[:, index, self._names.index(name)] = slope_from_normal(prior, u[:, index])
         cases = np.full((len(u), len(self.edges) - 1), np.nan)

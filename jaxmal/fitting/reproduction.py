@@ -26,10 +26,12 @@ def number_name(model: Model) -> str:
     return "r0_human" if model._human else "r0"
 
 
-def _numbers(model: Model, columns: Any, count: Any, days: Any) -> jax.Array:
+def _numbers(model: Model, columns: Any, count: Any, edges: Any) -> jax.Array:
     inputs = len(model._input_names)
     p = jax.vmap(model._resolve, -1, -1)(columns[:inputs])
     uninfected = ~np.isin(list(model.states), model._infected)[:, None]
+    ends = columns[inputs:].reshape(len(edges), len(model.states), -1)
+    ends = ends.at[0].set(jnp.where(edges[0] == 0, model._initial_state(p), ends[0]))
 
     def on(day_and_states: tuple[jax.Array, jax.Array]) -> jax.Array:
         day, y = day_and_states
@@ -37,7 +39,7 @@ def _numbers(model: Model, columns: Any, count: Any, days: Any) -> jax.Array:
         r0, r0_human, defined = numbers_from(model, infections, transitions)
         return jnp.where(defined, r0_human if model._human else r0, jnp.nan)
 
-    return lax.map(on, (days, columns[inputs:].reshape(len(days), len(model.states), -1))).T
+    return lax.map(on, ((edges[:-1] + edges[1:]) / 2, (ends[:-1] + ends[1:]) / 2)).T
 
 
 def reproduction_numbers(model: Model, rows: np.ndarray, states: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -45,11 +47,10 @@ def reproduction_numbers(model: Model, rows: np.ndarray, states: np.ndarray, edg
 
     Only those still susceptible count, so it is the effective number.
     """
-    first = np.array([model._initial_state(model._resolve(row, np)) for row in rows])
-    middles = (np.concatenate([first[:, None], states[:, :-1]], axis=1) + states) / 2
-    days, parts = (edges[:-1] + edges[1:]) / 2, []
-    for start in range(0, len(days), _PERIODS):
-        here = np.minimum(np.arange(start, start + _PERIODS), len(days) - 1)
-        columns = np.hstack([rows, middles[:, here].reshape(len(rows), -1)])
-        parts.append(in_batches(program_for(model, _numbers), columns, _LANES, days[here]))
-    return np.hstack(parts)[:, : len(days)]
+    periods, parts = len(edges) - 1, []
+    for start in range(0, periods, _PERIODS):
+        here = np.minimum(np.arange(start, start + _PERIODS + 1), periods)
+        # The program puts in the states of day 0 itself.
+        columns = np.hstack([rows, states[:, here - 1].reshape(len(rows), -1)])
+        parts.append(in_batches(program_for(model, _numbers), columns, _LANES, edges[here]))
+    return np.hstack(parts)[:, :periods]

@@ -17,12 +17,12 @@ from jaxmal.core.errors import InputError
 from jaxmal.core.intervention_forms import intervention_from_record
 from jaxmal.core.model import Model
 from jaxmal.core.results import recorded, require_kind
-from jaxmal.core.trends import Trend
+from jaxmal.core.trends import TREND_SETTINGS, Trend
 from jaxmal.fitting.covariates import Driver
 from jaxmal.fitting.curves import TOLERANCE
 from jaxmal.fitting.likelihoods import likelihood_named
 from jaxmal.fitting.observations import dates_of, days_of, with_area_dimension
-from jaxmal.fitting.posing import fittable
+from jaxmal.fitting.posing import fittable, require_few_knots
 from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.models import BUILT_IN
 
@@ -36,8 +36,7 @@ def record(problem: Problem) -> dict[str, Any]:
         "priors": {name: str(prior) for name, prior in problem.estimated.items()},
         "likelihood": problem.likelihood.name,
         "trends": [
-            {key: getattr(trend, key) for key in ("name", "parameter", "every", "sd", "memory")}
-            for trend in problem.trends
+            {key: getattr(trend, key) for key in ("name", "parameter", *TREND_SETTINGS)} for trend in problem.trends
         ],
         "covariates": {driver.name: driver.parameter for driver in problem.drivers},
     }
@@ -82,7 +81,8 @@ def restore(result: xr.Dataset, model: Any = None) -> tuple[xr.Dataset, Problem,
     drivers = tuple(Driver(parameter, name=name) for name, parameter in settings["covariates"].items())
     problem = Problem(model, trends, drivers, settings["fixed"], priors, family, noise_prior, days_of(dates_of(result)))
     anomalies = result["anomalies"].values if drivers else np.zeros((result.sizes["area"], 0, 0))
-    areas = Areas(result["cases"].values, result["scale"].values, anomalies)
+    unrest = result["unrest"].values if trends else np.zeros((result.sizes["area"], 0))
+    areas = Areas(result["cases"].values, result["scale"].values, anomalies, unrest)
 
     first = np.flatnonzero(np.isfinite(result["peak"].values).all(axis=1))[:1]
     if not len(first):
@@ -100,4 +100,5 @@ def restore(result: xr.Dataset, model: Any = None) -> tuple[xr.Dataset, Problem,
 
 
 def extended(problem: Problem, dates: np.ndarray) -> Problem:
-    return dataclasses.replace(problem, edges=days_of(dates))
+    require_few_knots(longer := dataclasses.replace(problem, edges=days_of(dates)))
+    return longer

@@ -10,6 +10,10 @@ from jaxmal.fitting.problem import Areas, Problem
 # Converged once a full step would raise the log posterior by less than this.
 GAIN_TOLERANCE = 1e-3
 _LONGEST_STEP = 3.0
+# The noise and the trends' spreads need not be placed as finely as the rest.
+_NUISANCE = 0.1
+# The prior standard deviation of the logarithm of each trend's `unrest`.
+UNREST_SD = 0.5
 
 
 @dataclass
@@ -30,7 +34,15 @@ class Points:
         mean, jacobian = problem.linearised(u, areas, levels)
         mean[~np.isfinite(jacobian).all(axis=(1, 2))] = np.nan
         flags = np.zeros(len(u), bool), np.zeros(len(u), int)
-        return cls(areas, levels.copy(), u.copy(), np.zeros(len(u)), mean, jacobian, *flags)
+        return cls(
+            areas._replace(unrest=areas.unrest.copy()),
+            levels.copy(),
+            u.copy(),
+            np.zeros(len(u)),
+            mean,
+            jacobian,
+            *flags,
+        )
 
     def take(self, index: Any) -> "Points":
         return Points(self.areas.take(index), *(array[index] for array in self._arrays))
@@ -38,6 +50,7 @@ class Points:
     def put(self, index: np.ndarray, other: "Points") -> None:
         for mine, theirs in zip(self._arrays, other._arrays, strict=True):
             mine[index] = theirs
+        self.areas.unrest[index] = other.areas.unrest
 
     @property
     def _arrays(self) -> tuple[np.ndarray, ...]:
@@ -49,6 +62,7 @@ class Points:
 
     def log_posterior(self, problem: Problem) -> np.ndarray:
         log_prior = -((self.u**2).sum(axis=1) + self.noise_u**2) / 2
+        log_prior -= (np.log(self.areas.unrest) ** 2).sum(axis=1) / (2 * UNREST_SD**2)
         return problem.log_likelihood(self.areas.counts, self.mean, self.noise_u) + log_prior
 
 
@@ -80,6 +94,26 @@ def noise_step(
     )
     curvature = np.maximum((2 * here - below - above) / width**2, 1.0)
     return np.clip((above - below) / (2 * width) / curvature, -0.5, 0.5), curvature
+
+
+def _adapt_unrest(problem: Problem, points: Points, members: np.ndarray) -> np.ndarray:
+    """One scoring step in each trend's spread, with the knots integrated out (MacKay 1992), and what it gains.
+
+    The knots stay where they are: only their coordinates are rescaled.
+    """
+    jacobian, u, unrest = points.jacobian[members], points.u[members], points.areas.unrest[members]
+    weight = weights(problem, points.areas.counts[members], points.mean[members], points.noise_u[members])
+    identity = np.eye(problem.size)
+    learnt = identity - np.linalg.inv(information(jacobian, weight) + identity)
+    slope, curvature = -np.log(unrest) / UNREST_SD**2, np.full(unrest.shape, 1 / UNREST_SD**2)
+    for trend, knots in enumerate(problem.knot_slices):
+        slope[:, trend] += (u[:, knots] ** 2).sum(axis=1) - np.trace(learnt[:, knots, knots], axis1=1, axis2=2)
+        curvature[:, trend] += 2 * (learnt[:, knots, knots] ** 2).sum(axis=(1, 2))
+    change = np.clip(slope / curvature, -0.3, 0.3)
+    stretch = problem.by_coordinate(np.exp(change))
+    points.u[members], points.jacobian[members] = u / stretch, jacobian * stretch[:, None, :]
+    points.areas.unrest[members] = unrest * np.exp(change)
+    return (curvature * change**2).sum(axis=1) / 2
 
 
 def _local(
@@ -127,6 +161,8 @@ def climb(
     points.converged[:] = False
     active = np.flatnonzero(points.solved)
     for taken in range(most_steps + 1):
+        adapts = problem.trends and not rough and held is None and taken >= 1
+        spread_gain = _adapt_unrest(problem, points, active) if adapts else 0.0
         counts, u, mean = points.areas.counts[active], points.u[active], points.mean[active]
         jacobian = points.jacobian[active] * free[active, None, :]
         noise_gain = np.zeros(len(active))
@@ -141,7 +177,7 @@ def climb(
         # The floor keeps the matrix invertible where the data's information swamps the prior's in rounding.
         hessian += identity * 1e-14 * np.trace(hessian, axis1=1, axis2=2)[:, None, None]
         gain = (gradient * np.linalg.solve(hessian, gradient[..., None])[..., 0]).sum(axis=1) / 2
-        points.converged[active] = gain + noise_gain < tolerance
+        points.converged[active] = gain + _NUISANCE * (noise_gain + spread_gain) < tolerance
         going = ~points.converged[active] & (damping[active] < 1e12)
         if taken == most_steps or not going.any():
             return

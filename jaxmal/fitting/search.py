@@ -34,7 +34,8 @@ def chosen_starts(problem: Problem, area: Areas, count: int, random: np.random.G
         candidates[1:, :named] = random.standard_normal((len(candidates) - 1, named))
         level = levels_for(problem, candidates[:1], area, np.zeros(1))[0]
         mean = problem.expected(candidates[1:], area, ADAPTIVE if level == _UNSOLVABLE else level)
-        candidates[1:] = candidates[1:][np.argsort(-rough_fit(problem, area.counts, mean), kind="stable")]
+        merit = np.where(problem.admits(candidates[1:], area), rough_fit(problem, area.counts, mean), np.nan)
+        candidates[1:] = candidates[1:][np.argsort(-merit, kind="stable")]
     return candidates[:count]
 
 

@@ -60,6 +60,7 @@ def layout(problem: Problem, method: Method) -> dict[str, tuple[dict[str, int], 
     sizes = {"log_likelihood": {}, "expected": periods, "residual": periods, "fitted": bands}
     sizes |= {"estimate": named, "low": named, "high": named, "draws": draws | named, "attempt_log_posterior": tries}
     sizes |= {"knots": {"knot": sum(problem.knot_counts)}, "peak": coordinates, "coordinates": draws | coordinates}
+    sizes["unrest"] = {"trend": len(problem.trends)}
     if number_name(problem.model) and method.with_reproduction:
         sizes["reproduction_number"] = bands
     if method.uncertainty == "profile":
@@ -159,7 +160,8 @@ def _summary(problem: Problem, method: Method, peak: Points, random: np.random.G
         "high": high,
         "identifiable": np.append(identifiable, [laplace.noise_sd < 0.5**0.5] * has_noise),
         "confounded_with": np.append(partners, [-1] * has_noise),
-        "knots": list(problem.knots(peak.u[0]).values()),
+        "knots": list(problem.knots(peak.u[0] * problem.by_coordinate(peak.areas.unrest)[0]).values()),
+        "unrest": peak.areas.unrest[0],
         "peak": centre,
     }
 

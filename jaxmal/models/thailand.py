@@ -15,7 +15,7 @@ YEAR = 365.25
 INCIDENCE = "per 100,000 a year"
 PER_PERSON_DAY = 1 / (100_000 * YEAR)
 # The prior spread of each harmonic of the season, from one peak a year to three.
-HARMONICS = {1: 0.4, 2: 0.4, 3: 0.2}
+HARMONICS = {1: 0.4, 2: 0.4, 3: 0.15}
 
 
 def season(t: Any, p: Named) -> Any:
@@ -76,21 +76,23 @@ def biology(default: float, unit: str, meaning: str, span: tuple[float, float], 
 
 
 FIELD = "Value and range: our judgement from field studies of An. dirus and An. minimus on the Thai border."
-VIVAX = "Value: White and others (2016), as used by Champagne and others (2024). Range: ours."
+VIVAX = "Value: the default of VivaxModelR (Swiss Tropical and Public Health Institute). Range: ours."
+TREATED = "Ours, for cases that get radical cure. Of the values tried, it forecast Thai provinces best."
+FITTED = "Ours, as a start: fit estimates it."
 THAI = "Value: Pongsumpun's models of vivax in Thailand. Range: ours."
 
 model = Model(
     flows,
     name="thailand",
     description="Seasonal vivax or falciparum with imported cases, made for fitting to Thai surveillance data.",
-    citation="Ours, after Ross (1911), Macdonald (1957) and White and others (2016)",
+    citation="Ours, a Ross-Macdonald model with incubation and relapse",
     states={
         name: State(lambda p, name=name: start(p)[name], MEANINGS[name], "fraction")  # type: ignore[misc]
         for name in ("S", "E", "I", "D", "Sv", "Ev", "Iv")
     },
     parameters={
         "mosquitoes_per_human": Parameter(
-            3, "mosquitoes/person", "mosquito density", range=LogUniform(1, 10), symbol="m", source="Ours."
+            4, "mosquitoes/person", "mosquito density", range=LogUniform(1, 10), symbol="m", source=FITTED
         ),
         "bites": biology(0.2, RATE, "bites on people by one mosquito", (0.05, 0.3), FIELD),
         "beta_h": biology(0.5, "", "chance that a bite infects a person", (0.1, 0.55), FIELD),
@@ -100,16 +102,16 @@ model = Model(
         "incubation_h": biology(1 / 13, RATE, "end of incubation in people", (1 / 17, 1 / 10), THAI),
         "recovery": biology(1 / 14, RATE, "recovery, treatment included", (1 / 30, 1 / 7), THAI),
         "dormant_fraction": biology(
-            0.4, "", "share of cases left with liver stages; 0 for falciparum", (0.1, 0.7), "Ours."
+            0.2, "", "share of cases left with liver stages; 0 for falciparum", (0.1, 0.7), TREATED
         ),
         "relapse": Parameter(1 / 72, RATE, "relapse from liver stages", range=(1 / 120, 1 / 40), source=VIVAX),
         "dormant_clearance": biology(1 / 223, RATE, "loss of liver stages", (1 / 400, 1 / 120), VIVAX),
-        "importation": Parameter(0, INCIDENCE, "infections caught elsewhere"),
-        "initial_incidence": Parameter(100, INCIDENCE, "cases, reported or not, around day 0"),
-        "reporting": Parameter(1, "", "share of cases that are reported", domain="fraction"),
+        "importation": Parameter(0, INCIDENCE, "infections caught elsewhere", source=FITTED),
+        "initial_incidence": Parameter(100, INCIDENCE, "cases, reported or not, around day 0", source=FITTED),
+        "reporting": Parameter(1, "", "share of cases that are reported", domain="fraction", source="Ours."),
         **{
             f"season_{wave}{k}": Parameter(
-                default, "", f"{wave} term of the log season, {k} a year", domain="real", source="Ours."
+                default, "", f"{wave} term of the log season, {k} a year", domain="real", source=FITTED
             )
             for (k, wave), default in zip(
                 [(k, wave) for k in HARMONICS for wave in ("cos", "sin")], (-0.4, 0.3, 0.1, -0.6, 0, 0), strict=True
@@ -124,7 +126,7 @@ model = Model(
     days=5 * YEAR,
     priors=priors,
     trends=[
-        Trend("mosquitoes_per_human", every=YEAR / 6, sd=0.35, memory=60),
-        Trend("importation", every=YEAR, sd=0.7, memory=3 * YEAR),
+        Trend("mosquitoes_per_human", every=YEAR / 6, sd=0.25, memory=30, drift=0.15, reshaping=0.12),
+        Trend("importation", every=YEAR, sd=1.0, memory=2 * YEAR),
     ],
 )

@@ -71,7 +71,7 @@ def _fitted(areas: list["xr.Dataset"]) -> list["xr.Dataset"]:
 
 def backtest_findings(summary: dict[str, Any]) -> list[str]:
     model, *baselines = summary["scores"]
-    rivals = listing(f"{shown(each['error'])} for “{each['method']}”" for each in baselines)
+    rivals = listing(f"{shown(each['error'])} for “{each['predictor']}”" for each in baselines)
     return [
         f"The model was refitted to what came before each of {listing(summary['origins'])}, and forecast "
         f"{summary['periods']} periods ahead: {summary['scored']:,} counts in all.",

@@ -75,7 +75,7 @@ def fit_document(result: "xr.Dataset") -> dict[str, Any]:
 
 
 def backtest_tables(backtest: "xr.Dataset") -> dict[str, pd.DataFrame]:
-    baselines = {str(name): backtest["prediction"].sel(method=name) for name in backtest["method"].values[1:]}
+    baselines = {str(name): backtest["prediction"].sel(predictor=name) for name in backtest["predictor"].values[1:]}
     columns = {"start": backtest["target"], "cases": backtest["observed"], **_band(backtest["forecast"]), **baselines}
     return {
         "backtest": _table(backtest, ["origin", "lead"], columns),
