@@ -35,6 +35,7 @@ from .ensemble.files import load as load
 from .ensemble.files import save as save
 from .fitting.averted import averted as averted
 from .fitting.backtest import backtest as backtest
+from .fitting.example import example_file as example_file
 from .fitting.fit import fit as fit
 from .fitting.forecast import forecast as forecast
 from .models import load_model as load_model
@@ -45,5 +46,6 @@ from .sensitivity.study_file import run_study as run_study
 from .solve.compare import compare as compare
 from .solve.simulate import simulate as simulate
 from .surveillance.read import read_cases as read_cases
+from .surveillance.read import read_covariate as read_covariate
 
 __version__: str

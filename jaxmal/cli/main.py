@@ -1,5 +1,6 @@
 """The `jaxmal` command."""
 
+import gc
 import importlib
 import os
 import sys
@@ -25,6 +26,7 @@ COMMANDS = (
     "orbit",
     "compare",
     "data",
+    "example",
     "fit",
     "project",
     "map",
@@ -79,7 +81,13 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Equinox's checks at run time are host callbacks, which keep a program out of the compilation cache.
     os.environ.setdefault("EQX_ON_ERROR", "nan")
+    # Imports make many objects and little garbage, and looking for it would take a fifth of the start-up.
+    gc.set_threshold(200_000, 50, 50)
+    # Where Dask is installed, xarray would import its arrays only to see that ours are not one.
+    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -40,6 +40,10 @@ class Intervention:
         """The longest solver step that cannot pass over a feature unseen."""
         return math.inf
 
+    def next_corner(self, t: Any, own: Settings) -> Any:
+        """The first day after `t` on which its slope jumps, or None if it is smooth. A step should end there."""
+        return None
+
     def declare(self, model: "Declaration") -> dict[str, Parameter]:
         """Its numbers as parameters, after checking that it fits `model`."""
         raise NotImplementedError

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from jaxmal.core.declaration import Declaration
 
 
+# A day this near a corner, as a share of the gap between corners, is on it.
+_AT_CORNER = 1e-3
+
+
 def _numbers(name: str, values: Any) -> tuple[float, ...]:
     return tuple(finite_number(name, value) for value in np.ravel(np.asarray(values, dtype=object)))
 
@@ -81,6 +85,12 @@ class Season(Forcing):
     def repeats_every(self, own: Settings) -> Any:
         return self.period
 
+    def next_corner(self, t: Any, own: Settings) -> Any:
+        if not self.table:
+            return None
+        part = self.period / len(self.table)
+        return own["lag"] + part * (jnp.floor((t - own["lag"]) / part - 0.5 + _AT_CORNER) + 1.5)
+
     def _harmonics(self, t: Any, own: Settings, xp: Any) -> Any:
         return 1 + sum(
             own[f"amplitude{_suffix(k)}"] * xp.cos(2 * np.pi * k / self.period * (t - own[f"peak_day{_suffix(k)}"]))
@@ -143,6 +153,11 @@ class Covariate(Forcing):
             "strength": Parameter(self.strength, "", f"strength of {what}", domain="real"),
             "lag": Parameter(self.lag, "days", f"delay of {what}", domain="real"),
         }
+
+    def next_corner(self, t: Any, own: Settings) -> Any:
+        corners = jnp.asarray([*self.times, np.inf], dtype=t.dtype)
+        passed = jnp.searchsorted(corners[:-1], t - own["lag"] + _AT_CORNER * self.longest_step, side="right")
+        return corners[passed] + own["lag"]
 
     def apply(self, value: Any, t: Any, events_passed: Any, own: Settings) -> Any:
         times, values = (jnp.asarray(series, dtype=value.dtype) for series in (self.times, self.values))

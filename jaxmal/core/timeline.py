@@ -3,6 +3,7 @@
 `events_passed` has one count for each intervention in `eventful`.
 """
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -55,6 +56,12 @@ class Timeline:
             # Not `minimum`, whose gradient is shared between events on the same day.
             day, which = jnp.where(candidate < day, candidate, day), jnp.where(candidate < day, index, which)
         return day, which
+
+    def next_corner(self, t: Any, p: Any) -> Any:
+        """The first day after `t` on which the slope of a table jumps, or None where there are no tables."""
+        corners = [item.next_corner(t, self.settings(item, p)) for item in self.forcings]
+        corners = [corner for corner in corners if corner is not None]
+        return functools.reduce(jnp.minimum, corners) if corners else None
 
     def fire(self, which: Any, y: Any, events_passed: Any, p: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
         """The states and counts after the next event of `which`, and whether a pulse's source held enough."""

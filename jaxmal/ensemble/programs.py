@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -14,8 +15,15 @@ import numpy as np
 import jaxmal.core.precision  # noqa: F401
 from jaxmal.core.declaration import Declaration
 
-# Sums handed to the YNN library could not be compiled into the lanes' one function.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+_CPU_OPTIONS = {
+    # Sums handed to the YNN library could not be compiled into the lanes' one function.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    # The older emitters compile in half the time.
+    "xla_cpu_use_fusion_emitters": False,
+}
+# With 512-bit vectors, jax 0.10 can give wrong values for arctan, which it links in ready-made.
+# Any function that may be linked in so keeps the default width.
+_READY_MADE = re.compile(r"stablehlo\.(atan2|tan|cbrt)|chlo\.(asin|acos|atan|erf|tan)")
 _MOST_PROGRAMS = 128
 
 
@@ -48,6 +56,19 @@ def current_device() -> Any:
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
+@functools.cache
+def _has_wide_vectors() -> bool:
+    found = np.show_config(mode="dicts").get("SIMD Extensions", {}).get("found", ())
+    return not {"AVX512F", "X86_V4"}.isdisjoint(found)
+
+
+def _cpu_options(lowered: Any, quick: bool) -> dict[str, Any]:
+    if quick:
+        return _CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+    is_wide = _has_wide_vectors() and not _READY_MADE.search(lowered.as_text())
+    return _CPU_OPTIONS | ({"xla_cpu_prefer_vector_width": 512} if is_wide else {})
+
+
 def _compile(lowered: Any, options: dict[str, Any]) -> Any:
     """Leaves out any option that this version of XLA does not know."""
     try:
@@ -60,10 +81,13 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
 
 
 class Program:
-    """Like `jax.jit` for NumPy arguments, except that threads which need it at once compile it once."""
+    """Like `jax.jit` for NumPy arguments, except that threads which need it at once compile it once.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    A `quick` one compiles several times faster and runs as much slower, which suits one that has little to do.
+    """
+
+    def __init__(self, function: Callable[..., Any], quick: bool = False) -> None:
+        self.function, self.quick = function, quick
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
@@ -76,7 +100,8 @@ class Program:
             if key not in self._compiled:
                 _use_disk_cache()
                 lowered = jax.jit(self.function).lower(*arguments)
-                self._compiled[key] = _compile(lowered, _CPU_OPTIONS if device.platform == "cpu" else {})
+                options = _cpu_options(lowered, self.quick) if device.platform == "cpu" else {}
+                self._compiled[key] = _compile(lowered, options)
         return jax.tree.map(np.asarray, self._compiled[key](*arguments))
 
 
@@ -84,12 +109,12 @@ _programs: OrderedDict[Hashable, Program] = OrderedDict()
 _programs_lock = threading.Lock()
 
 
-def program_for(model: Declaration, function: Callable[..., Any], *static: Hashable) -> Program:
+def program_for(model: Declaration, function: Callable[..., Any], *static: Hashable, quick: bool = False) -> Program:
     """The program that computes `function(model, *static, *arguments)`, shared by all copies of the model."""
-    key = (model._fingerprint, function, static)
+    key = (model._fingerprint, function, static, quick)
     with _programs_lock:
         if key not in _programs:
-            _programs[key] = Program(functools.partial(function, model, *static))
+            _programs[key] = Program(functools.partial(function, model, *static), quick)
             if len(_programs) > _MOST_PROGRAMS:
                 _programs.popitem(last=False)
         _programs.move_to_end(key)

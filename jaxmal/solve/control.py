@@ -37,6 +37,12 @@ def longest_step(model: Model, end: Any) -> Any:
     return model._longest_step
 
 
+def step_end(model: Model, longest: Any, t: Any, h: Any, p: Any) -> jax.Array:
+    """Where a step from `t` ends. One across the corner of a table would be less accurate than it seems."""
+    end, corner = t + jnp.fmin(h, longest), model._timeline.next_corner(t, p)
+    return end if corner is None else jnp.where(corner > t, jnp.minimum(end, corner), end)
+
+
 def first_step(y: jax.Array, slope: jax.Array) -> jax.Array:
     guess = 0.01 * abs(y).max(axis=0) / abs(slope).max(axis=0)
     return jnp.where(guess > _TINY, jnp.minimum(guess, 0.1), 1e-3)

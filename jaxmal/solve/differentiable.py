@@ -35,14 +35,15 @@ class _Controller(diffrax.AbstractAdaptiveStepSizeController):
     atol: Any
     tolerances: jax.Array
     first: jax.Array
-    longest: Any
+    # Called with the start of a step and the length to try.
+    step_end: jax.tree_util.Partial
     norm: ClassVar = staticmethod(lambda tree: jnp.sqrt(jnp.mean(jnp.square(jax.flatten_util.ravel_pytree(tree)[0]))))
 
     def wrap(self, direction: Any) -> "_Controller":
         return self
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any) -> Any:
-        return t0 + jnp.minimum(self.first, self.longest), self.first
+        return self.step_end(t0, self.first), self.first
 
     def adapt_step_size(
         self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, y_error: Any, error_order: Any, controller_state: Any
@@ -52,7 +53,7 @@ class _Controller(diffrax.AbstractAdaptiveStepSizeController):
         accepted, h = control.judge(t0, t1 - t0, controller_state, jnp.mean(ratios**2), error_order)
         t = jnp.where(accepted, t1, t0)
         result = diffrax.RESULTS.where(jnp.isnan(h), diffrax.RESULTS.dt_min_reached, diffrax.RESULTS.successful)
-        return accepted, t, t + jnp.fmin(h, jnp.minimum(self.longest, 1e30)), False, h, result
+        return accepted, t, self.step_end(t, h), False, h, result
 
 
 class _FollowingPeaks(diffrax.AbstractAdaptiveSolver, diffrax.AbstractWrappedSolver):
@@ -128,6 +129,9 @@ def solve_one(
     y0 = start_of(model, request, p)
     tolerances = control.absolute_tolerances(model, lax.stop_gradient(y0), settings.rtol, settings.atol)
     longest = jnp.minimum(control.longest_step(model, end), end / _FEWEST_STEPS)
+    step_end = jax.tree_util.Partial(
+        lambda longest, p, t, h: control.step_end(model, longest, t, h, p), longest, lax.stop_gradient(p)
+    )
 
     def solve_until(run: _Run, stop: jax.Array) -> _Run:
         solution = diffrax.diffeqsolve(
@@ -139,7 +143,7 @@ def solve_one(
             y0=run.y,
             args=(run.events_passed, p),
             saveat=diffrax.SaveAt(t1=True, solver_state=True, controller_state=True),
-            stepsize_controller=_Controller(settings.rtol, settings.atol, tolerances, run.h, longest),
+            stepsize_controller=_Controller(settings.rtol, settings.atol, tolerances, run.h, step_end),
             adjoint=diffrax.ForwardMode(),
             max_steps=settings.max_steps,
             throw=False,

@@ -58,7 +58,7 @@ def _solve(
     tolerances = control.absolute_tolerances(model, y, rtol, atol)
     everyone = Given(
         jnp.arange(members, dtype=jnp.int32),
-        p if stepper.eventful else None,
+        p if model._timeline.interventions else None,
         over_lanes(stepper.staged.constants)(p),
         tolerances,
     )

@@ -93,7 +93,7 @@ class Stepper:
             stop = once(lambda: jnp.minimum(self.next_event(given, progress)[0], self.end))
         t0, y0 = progress.t, progress.y
         active = t0 < stop
-        t1 = once(lambda: jnp.where(active, jnp.minimum(t0 + jnp.minimum(progress.h, self.longest), stop), t0))
+        t1 = once(lambda: jnp.where(active, jnp.minimum(self._step_end(given, t0, progress.h), stop), t0))
         arguments = self.arguments(given, progress.events_passed)
         y1, error, interpolation, solver_state, _ = self.solver.step(
             self.field, t0, t1, y0, arguments, progress.solver_state, self.eventful
@@ -115,6 +115,10 @@ class Stepper:
         if progress.solver_state is not None:
             progress = progress._replace(solver_state=jnp.where(moved[None], solver_state, progress.solver_state))
         return progress._replace(t=t, h=h, y=jnp.where(moved[None], y1, y0), steps=progress.steps + active), saved
+
+    def _step_end(self, given: Given, t: jax.Array, h: jax.Array) -> jax.Array:
+        end = functools.partial(control.step_end, self.model, self.longest)
+        return end(t, h, None) if given.p is None else over_lanes(end)(t, h, given.p)
 
     def _fire_event(self, given: Given, progress: Progress) -> Progress:
         day, which = self.next_event(given, progress)

@@ -1,0 +1,24 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmal.ensemble import programs
+from jaxmal.ensemble.programs import Program
+
+
+def test_compiler_options_change_no_function(monkeypatch):
+    """Beside a table look-up, jax 0.10 gets arctan wrong with wide vectors."""
+    monkeypatch.setattr(programs, "_has_wide_vectors", lambda: True)
+    t, y = np.linspace(0, 90, 64), np.random.default_rng(0).uniform(0.1, 0.9, (2, 64))
+    table = np.array([0.0, 40, 100]), np.array([1, 3, 0.5])
+    for names in (["arctan"], ["arcsin", "tanh"], ["exp", "expm1", "log", "log1p", "sin", "cos", "sinh", "sqrt"]):
+
+        def scaled(t, y, xp=jnp, names=names):
+            return [xp.interp(t, *table) * getattr(xp, name)(y[1]) for name in names]
+
+        np.testing.assert_allclose(Program(jax.vmap(scaled, (0, 1)))(t, y), scaled(t, y, np), rtol=1e-14)
+
+
+def test_an_option_that_the_compiler_lacks_is_left_out(monkeypatch):
+    monkeypatch.setitem(programs._CPU_OPTIONS, "xla_cpu_no_such_option", True)
+    assert Program(lambda x: x + 1)(np.float64(1)) == 2
