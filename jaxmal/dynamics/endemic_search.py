@@ -109,7 +109,12 @@ def search(model: Model, structure: Structure, p: jax.Array) -> Search:
     start, newton = starts.scattered(model, structure, p, count)
     y, found, slopes = explore(model, structure, start, p, jnp.asarray(newton))
     sizes = structure.sizes(jnp.maximum(abs(y), abs(model._initial_state(p))[:, None]))
-    verdict = stability(roots.in_units_of(sizes, structure, slopes), found, pivot=True)
+    jacobian = roots.in_units_of(sizes, structure, slopes)
+    # At a threshold all that is left of a Jacobian may be rounding error, which only the rates elsewhere can show.
+    elsewhere = stacked(derivatives(model, start[:, :6], jnp.tile(p[:, None], 6))) / sizes[:, :6]
+    noise = 10 * roots.NEGLIGIBLE * jnp.nanmax(abs(structure.reduced(elsewhere)))
+    is_noise = jnp.all(abs(jacobian) < noise, axis=(0, 1), keepdims=True)
+    verdict = stability(jnp.where(is_noise, 0.0, jacobian), found, pivot=True)
 
     if model._infected:
         infection = take(y, model._state_positions(model._human or model._infected)).sum(axis=0)

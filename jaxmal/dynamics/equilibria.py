@@ -146,7 +146,10 @@ def _distinct(states: np.ndarray, jacobians: np.ndarray, sizes: np.ndarray) -> t
     kept, left = [], np.ones(len(states), dtype=bool)
     while left.any():
         kept.append(int(left.argmax()))
-        left &= (abs(states - states[kept[-1]]) > 1e-6 * abs(states) + 1e-10 * sizes).any(axis=1)
+        rates = abs(np.linalg.eigvals(jacobians[kept[-1]]))
+        # Beside a bifurcation, rounding blurs a root in proportion to its slowest time scale.
+        blur = np.clip(1e-13 * rates.max() / (rates.min() + 1e-100), 1e-6, 1e-4)
+        left &= (abs(states - states[kept[-1]]) > blur * abs(states) + 1e-9 * sizes).any(axis=1)
     return states[kept], jacobians[kept]
 
 

@@ -1,5 +1,6 @@
 """A model's right-hand side and its derivatives for many members: `y` is (states, members), `p` (inputs, members)."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -34,12 +35,13 @@ def is_large(model: Model) -> bool:
 
 def derivatives(model: Model, y: jax.Array, p: jax.Array, t: Any = 0.0) -> Any:
     """One array for each state, not yet stacked: stacking under `vmap` would put the members first."""
+    return each_member(functools.partial(_derivatives_of_one, model, t))(y, p)
 
-    def of_one(y: jax.Array, p: jax.Array) -> Any:
-        found = model._equations.rates(model, *model._arguments(t, y, p, None))[0]
-        return as_floats(found)
 
-    return each_member(of_one)(y, p)
+# A search uses the equations in several places, and `jit` runs the user's Python for them only once.
+@functools.partial(jax.jit, static_argnums=0)
+def _derivatives_of_one(model: Model, t: Any, y: jax.Array, p: jax.Array) -> Any:
+    return as_floats(model._equations.rates(model, *model._arguments(t, y, p, None))[0])
 
 
 def as_floats(values: Any) -> Any:

@@ -1,5 +1,6 @@
 """R0 and the endemic level of one parameter set, for use under `jax.jit`, `jax.vmap` and `jax.grad`."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,12 +35,14 @@ def endemic(model: Any, values: Mapping[str, Any] | None = None) -> dict[str, ja
     """
     model = load_deterministic(model, "An endemic level")
     require_equilibria(model)
-    structure, p = structure_of(model), model._pack(values)
-    root, known = jax.jit(lambda p: _level(model, structure, p))(jax.lax.stop_gradient(p))
-    origin = model._initial_state(p)[:, None]
-    y = roots.differentiable(model, structure, root[:, None], origin, p[:, None])[:, 0]
-    y = jnp.where(known, y * _one_or_nan(jnp.any(known)), jnp.nan)
-    return dict(zip(model.states, y, strict=True))
+    return dict(zip(model.states, _endemic(model, structure_of(model), model._pack(values)), strict=True))
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _endemic(model: Model, structure: Structure, p: jax.Array) -> jax.Array:
+    root, known = _level(model, structure, jax.lax.stop_gradient(p))
+    y = roots.differentiable(model, structure, root[:, None], model._initial_state(p)[:, None], p[:, None])[:, 0]
+    return jnp.where(known, y * _one_or_nan(jnp.any(known)), jnp.nan)
 
 
 def _number(model: Any, values: Mapping[str, Any] | None, which: int) -> jax.Array:
@@ -47,12 +50,13 @@ def _number(model: Any, values: Mapping[str, Any] | None, which: int) -> jax.Arr
     require_r0(model)
     if not model._is_autonomous:
         raise InputError(f"{model.name} is seasonal. Use jaxmal.pure.seasonal_r0 or seasonal_r0_human.")
+    return _constant_number(model, which, model._pack(values))
 
-    def number(p: jax.Array) -> jax.Array:
-        *numbers, status = reproduction_numbers(model, p[:, None])
-        return numbers[which][0] * _one_or_nan(model._admits(p) & (status[0] == Status.OK))
 
-    return jax.jit(number)(model._pack(values))
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _constant_number(model: Model, which: int, p: jax.Array) -> jax.Array:
+    *numbers, status = reproduction_numbers(model, p[:, None])
+    return numbers[which][0] * _one_or_nan(model._admits(p) & (status[0] == Status.OK))
 
 
 def _one_or_nan(known: jax.Array) -> jax.Array:

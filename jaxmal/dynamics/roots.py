@@ -42,7 +42,7 @@ def settle(
     def advance(search: _Search) -> _Search:
         y, pace = search.y, search.pace
         rates, slopes = map(structure.reduced, linearised(model, y, p, structure.directions))
-        terms = product(abs(slopes), structure.reduced(abs(y) + 1e-5 * sizes)[:, None])[:, 0]
+        terms = product(abs(slopes), structure.reduced(abs(y) + NEGLIGIBLE * sizes)[:, None])[:, 0]
         at_rest = jnp.all(abs(rates) <= 4e-15 * terms, axis=0) & jnp.all(jnp.isfinite(terms), axis=0)
         damping = _fastest(slopes) / pace
         step = solve(damping[None, None] * unit - slopes, rates[:, None], pivot=pivot)[:, 0]

@@ -14,6 +14,8 @@ def test_sis_is_right_on_both_sides_of_its_threshold_and_on_it():
     found = jaxmal.endemic(sis, {"beta": 0.1 * r0})
     assert found["I"].values == pytest.approx(1 - 1 / np.maximum(r0, 1), rel=1e-7, abs=0)
     assert not found["bistable"].any()
+    within_rounding = jaxmal.endemic(sis, {"beta": 0.1 * (1 + np.logspace(-16, -11, 12))})
+    assert within_rounding["I"].values == pytest.approx(0, abs=2e-11)
 
 
 @pytest.mark.parametrize("people", [1e-6, 1.0, 7e7])

@@ -134,3 +134,10 @@ def test_a_model_that_drifts_has_an_r0_with_a_warning_and_no_equilibrium():
     for verb in (jaxmal.endemic, jaxmal.equilibria, lambda model: jaxmal.control(model, parameter="bites")):
         with pytest.raises(jaxmal.InputError, match="has no equilibrium"):
             verb("interventions")
+
+
+@pytest.mark.parametrize("name", ["ross-macdonald", "flood"])
+def test_at_the_threshold_rounding_makes_no_equilibria_of_its_own(name):
+    critical = jaxmal.load_model(name).parameters["beta_h"].default / jaxmal.r0(name)["r0_human"].item()
+    assert jaxmal.equilibria(name, {"beta_h": critical})["kind"].values.tolist() == ["degenerate"]
+    assert jaxmal.equilibria(name, {"beta_h": critical * (1 + 1e-7)})["stable"].values.tolist() == [False, True]
