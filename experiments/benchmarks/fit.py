@@ -2,7 +2,7 @@
 
 Both climb the same posterior from the middle of its priors, on the simulated example. SciPy is helped: its
 coordinates are scaled by the priors, and it is handed jaxmal's dispersion and the sizes of the trends. jaxmal's
-time includes its two starts, 400 draws and the reproduction number, but not compilation.
+time includes its 384 draws and the reproduction number, but not compilation.
 """
 
 import contextlib

@@ -103,8 +103,8 @@ def _origins(context: click.Context, option: click.Parameter, text: str | None) 
     show_default=True,
 )
 @click.option("--uncertainty", type=click.Choice(["laplace", "profile", "nuts"]), default="laplace", show_default=True)
-@click.option("--starts", type=int, help="How many starts to search from.  [default: 2 with a model's priors, else 8]")
-@click.option("--draws", type=int, help="Parameter sets that stand for the uncertainty.  [default: 400; 1000 for nuts]")
+@click.option("--starts", type=int, help="How many starts to search from.  [default: 8; 1 with a model's own priors]")
+@click.option("--draws", type=int, help="Parameter sets that stand for the uncertainty.  [default: 384; 1000 for nuts]")
 @seed_option
 @intervention_options
 @json_option

@@ -50,7 +50,7 @@ def command(
     if out and not interventions and (out / "fit.nc").is_file():
         raise InputError(f"{out} holds a fit, whose own forecast and report would be replaced. Choose another --out.")
     result = load(path)
-    require_kind(result, "fit", "forecast")
+    require_kind(result, "fit")
     result = select_areas(result, areas)
     from jaxmal.fitting.averted import averted
     from jaxmal.fitting.forecast import forecast

@@ -68,7 +68,8 @@ def backtest(
     for position in positions:
         past = cases.isel(start=slice(position))
         problem, data, notices = pose(model, values, past, estimate, likelihood, trends, covariates)
-        method = dataclasses.replace(checked_method(problem, starts, uncertainty, draws, seed), with_reproduction=False)
+        method = checked_method(problem, estimate, starts, uncertainty, draws, seed)
+        method = dataclasses.replace(method, with_reproduction=False)
         rounds.append(_Round(problem, saved.extended(problem, dates[: position + periods + 1]), data, method))
     parts = split(0, len(codes), AREAS_PER_CHUNK)
     job = Job(

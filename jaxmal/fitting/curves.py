@@ -134,7 +134,7 @@ class Curves:
 
     def admits(self, rows: np.ndarray) -> np.ndarray:
         """Whether each row is valid input."""
-        return in_batches(program_for(self.model, _admits), rows, _LANES)
+        return in_batches(program_for(self.model, _admits, quick=True), rows, _LANES)
 
     def slopes(self, rows: np.ndarray, directions: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
         """Cases (row, period), and their derivatives (row, period, direction) along (row, direction, input)."""

@@ -24,7 +24,7 @@ from jaxmal.fitting.reproduction import number_name
 from jaxmal.fitting.summaries import QUANTILES, Arrays, Method, fit_areas, layout
 
 # The default number of draws of each.
-UNCERTAINTIES = {"laplace": 400, "profile": 400, "nuts": 1000}
+UNCERTAINTIES = {"laplace": 384, "profile": 384, "nuts": 1000}
 AREAS_PER_CHUNK = 4
 MOST_STARTS, MOST_DRAWS = 256, 20_000
 # The most entries in the Jacobians of one area's starts, or in the states of its draws.
@@ -70,7 +70,7 @@ def fit(
     """
     cases = checked_cases(cases, areas, until)
     problem, data, notices = pose(model, values, cases, estimate, likelihood, trends, covariates)
-    method = checked_method(problem, starts, uncertainty, draws, seed)
+    method = checked_method(problem, estimate, starts, uncertainty, draws, seed)
     codes, shapes = [str(code) for code in cases["area"].values], layout(problem, method)
     size = sum(8 * int(np.prod(list(sizes.values()))) for sizes, _ in shapes.values())
     chunk = AREAS_PER_CHUNK if uncertainty == "laplace" else 1
@@ -96,7 +96,9 @@ def fit(
     return result
 
 
-def checked_method(problem: Problem, starts: Any, uncertainty: str, draws: int | None, seed: int) -> Method:
+def checked_method(
+    problem: Problem, estimate: Any, starts: Any, uncertainty: str, draws: int | None, seed: int
+) -> Method:
     if uncertainty not in UNCERTAINTIES:
         raise unknown_name("kind of uncertainty", uncertainty, UNCERTAINTIES)
     if uncertainty == "nuts":
@@ -104,7 +106,7 @@ def checked_method(problem: Problem, starts: Any, uncertainty: str, draws: int |
     draws = UNCERTAINTIES[uncertainty] if draws is None else whole_number("draws", draws, least=20)
     if starts is None:
         # A model with priors of its own starts near the answer.
-        starts = 2 if problem.base._priors else 8
+        starts = 1 if problem.base._priors and not estimate else 8
     starts = _given_starts(problem, starts) if isinstance(starts, list | tuple) else whole_number("starts", starts)
     periods = len(problem.edges) - 1
     for name, count, most, entries in (

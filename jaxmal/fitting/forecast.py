@@ -53,7 +53,7 @@ def forecast(
     for notice in notices:
         warn(notice)
     settings = recorded(result, "settings") | {"forecast_periods": periods, "forecast_seed": seed}
-    attrs = provenance("forecast", problem.base, **settings)
+    attrs = provenance("fit", problem.base, **settings)
     # The fit's own notices are kept, but not raised again.
     attrs["notices"] = json.dumps(list(dict.fromkeys(recorded(result, "notices") + notices)), ensure_ascii=False)
     return result.assign_attrs(attrs)

@@ -33,7 +33,9 @@ def fit_notices(result: xr.Dataset, problem: Problem) -> list[str]:
         "The search did not converge in {}. Estimate fewer parameters, narrow their priors, or try more starts.",
     )
     say(
-        (residual[:, 1:] * residual[:, :-1]).sum(axis=1) > np.maximum(0.4, 3 / np.sqrt(observed)) * squares,
+        # Residuals far smaller than the noise, as those of a run of zeros are, miss nothing however alike.
+        (residual[:, 1:] * residual[:, :-1]).sum(axis=1)
+        > np.maximum(0.4, 3 / np.sqrt(observed)) * np.maximum(squares, observed / 2),
         "The model misses the data for long spells in {}, so its intervals and forecasts are too sure. "
         "Estimate more parameters, such as reporting or an initial state, or add a trend.",
     )

@@ -52,7 +52,7 @@ def remember(result: xr.Dataset, model: Model) -> None:
 
 def model_of(result: xr.Dataset, model: Any = None) -> Model:
     """The model that was fitted, under the interventions that it was fitted with, but not its trends."""
-    require_kind(result, "fit", "forecast")
+    require_kind(result, "fit")
     then = recorded(result, "model")
     if model is None:
         model = _fitted.get(result.attrs.get("model_key", "")) or (then["source"] in BUILT_IN and then["source"])

@@ -12,6 +12,8 @@ GAIN_TOLERANCE = 1e-3
 _LONGEST_STEP = 3.0
 # The noise and the trends' spreads need not be placed as finely as the rest.
 _NUISANCE = 0.1
+# With few cases they and the knots can chase each other for ever, so they are held after this many steps.
+_ADAPTING_STEPS = 16
 # The prior standard deviation of the logarithm of each trend's `unrest`.
 UNREST_SD = 0.5
 
@@ -161,12 +163,12 @@ def climb(
     points.converged[:] = False
     active = np.flatnonzero(points.solved)
     for taken in range(most_steps + 1):
-        adapts = problem.trends and not rough and held is None and taken >= 1
-        spread_gain = _adapt_unrest(problem, points, active) if adapts else 0.0
+        adapts = not rough and held is None and taken < _ADAPTING_STEPS
+        spread_gain = _adapt_unrest(problem, points, active) if adapts and problem.trends else 0.0
         counts, u, mean = points.areas.counts[active], points.u[active], points.mean[active]
         jacobian = points.jacobian[active] * free[active, None, :]
         noise_gain = np.zeros(len(active))
-        for _ in range(fits_noise * (8 if taken == 0 else 1)):
+        for _ in range((fits_noise and (adapts or not problem.trends)) * (6 if taken == 0 else 1)):
             change, curvature = noise_step(problem, counts, mean, jacobian, points.noise_u[active])
             points.noise_u[active] += change
             noise_gain = curvature * change**2 / 2

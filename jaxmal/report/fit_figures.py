@@ -19,13 +19,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_PANELS = 6
-_FIT = ("fit", "forecast")
 
 
 @styled()
 def fit(result: "xr.Dataset", area: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The reported cases, the fitted curve with its 50% and 90% predictive bands, and any forecast."""
-    one, ax = _chosen(result, area, *_FIT), axes_or_new(ax)
+    one, ax = _chosen(result, area, "fit"), axes_or_new(ax)
     days = _middles(one["start"], one["end"])
     _bands(ax, days, one["fitted"], BLUE, "fit", centre=one["expected"].values)
     if "forecast" in one:
@@ -37,7 +36,7 @@ def fit(result: "xr.Dataset", area: str | None = None, *, ax: Axes | None = None
 @styled()
 def residuals(result: "xr.Dataset", area: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each count less its fitted mean, in standard deviations of the noise."""
-    one, ax = _chosen(result, area, *_FIT), axes_or_new(ax)
+    one, ax = _chosen(result, area, "fit"), axes_or_new(ax)
     ax.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(_middles(one["start"], one["end"]), one["residual"].values, ".", color=BLUE)
@@ -47,7 +46,7 @@ def residuals(result: "xr.Dataset", area: str | None = None, *, ax: Axes | None 
 @styled()
 def reproduction_number(result: "xr.Dataset", area: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The reproduction number in each period, with its 50% and 90% intervals."""
-    one = _chosen(result, area, *_FIT)
+    one = _chosen(result, area, "fit")
     if "reproduction_number" not in one:
         raise InputError("This fit has no reproduction number: its model declares no flows of infection.")
     ax = axes_or_new(ax)
@@ -108,8 +107,8 @@ def _panels(plot: Callable[..., Axes], result: "xr.Dataset", size: "xr.DataArray
     return figure
 
 
-def _chosen(result: "xr.Dataset", area: str | None, *kinds: str) -> "xr.Dataset":
-    require_kind(result, *kinds)
+def _chosen(result: "xr.Dataset", area: str | None, kind: str) -> "xr.Dataset":
+    require_kind(result, kind)
     result = select_areas(with_area_dimension(result), area)
     if result.sizes["area"] > 1:
         raise InputError(
