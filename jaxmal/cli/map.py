@@ -86,7 +86,7 @@ def _source(file: Path, reading: dict[str, Any]) -> Any:
     from jaxmal.surveillance.read import read_cases
 
     if file.is_dir():
-        file = next((file / name for name in ("fit.nc", "forecast.nc", "cases.nc") if (file / name).exists()), file)
+        file = next((file / name for name in ("fit.nc", "cases.nc") if (file / name).exists()), file)
     if file.suffix.lower() != ".nc":
         # Here --year also picks the year to draw.
         warnings.filterwarnings("ignore", "The file gives its own years")

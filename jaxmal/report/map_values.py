@@ -51,7 +51,7 @@ def _layer(label: str, values: "xr.DataArray", marks: "xr.DataArray", classed: b
 
 def layers(result: "xr.Dataset", quantity: str | None = None, year: int | None = None) -> list[Layer]:
     """One for each year that has values, or for `year` alone. A fitted parameter has a single one."""
-    require_kind(result, "cases", "fit", "forecast")
+    require_kind(result, "cases", "fit")
     quantity = quantity or "incidence"
     if quantity not in quantities(result):
         raise unknown_name("quantity", quantity, quantities(result))

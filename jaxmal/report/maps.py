@@ -32,6 +32,7 @@ LABELS = ("thai", "english", "none")
 SIZE = (7.2, 9.0)
 _TILE_HEIGHT = 0.62
 _MOST_NAMED_OUTLINES = 10
+_NAMES_SHARE = 0.3
 
 
 @styled()
@@ -123,8 +124,8 @@ class Atlas:
         if layer.doubtful and labels != "none":
             key.append(Patch(color="none", label=f"* {layer.doubt}"))
         if key:
-            beside = {"loc": "upper left", "bbox_to_anchor": (1, 0.3)} if self.outlines else {"loc": "lower right"}
-            ax.legend(handles=key, fontsize="small", **beside)
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+            ax.legend(handles=key, fontsize="small", **(below if self.outlines else {"loc": "lower right"}))
         if not layer.classes:
             ax.figure.colorbar(self.scale, cax=ax.inset_axes((1.04, 0.45, 0.03, 0.45)), label=layer.label)
 
@@ -177,12 +178,16 @@ class Atlas:
         # Names for every area would hide the map, so the highest are named beside it, from north to south.
         ranked = [code for code, value in layer.values.items() if code in largest and math.isfinite(value)]
         named = sorted(ranked, key=layer.values.__getitem__, reverse=True)[: _MOST_NAMED_OUTLINES * (labels != "none")]
+        if named:
+            # Layouts lose track of text outside axes of a fixed aspect, so the names get room inside.
+            left, right = ax.get_xlim()
+            ax.set_xlim(left - _NAMES_SHARE / (1 - _NAMES_SHARE) * (right - left), right)
         middles = {code: largest[code].mean(axis=0) for code in named}
         for place, code in enumerate(sorted(named, key=lambda code: -middles[code][1])):
             ax.annotate(
                 f"{_name(code, labels)}  {_value(layer, code)}",
                 tuple(middles[code]),
-                (-0.03, 1 - (place + 0.5) / len(named)),
+                (_NAMES_SHARE - 0.02, 1 - (place + 0.5) / len(named)),
                 textcoords="axes fraction",
                 arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": "black", "relpos": (1, 0.5)},
                 fontfamily=families(),

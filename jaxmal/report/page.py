@@ -31,7 +31,7 @@ def write_report(result: "xr.Dataset", path: str | Path, *, figures: bool = Fals
 
     The page works offline, and holds no script. With `figures`, each figure is also saved beside it as a PNG file.
     """
-    require_kind(result, "sobol", "fit", "forecast")
+    require_kind(result, "sobol", "fit")
     if result.attrs["kind"] == "sobol":
         from jaxmal.report.sobol_page import describe
     else:

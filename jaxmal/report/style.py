@@ -13,6 +13,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import NullFormatter
 
 from jaxmal.ensemble.files import replacing
+from jaxmal.report.fonts import families
 
 # Okabe and Ito (2008): told apart under every common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
@@ -45,7 +46,7 @@ _STYLE: dict[Any, Any] = {
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """A context, or as `@styled()` a decorator, that leaves the user's own settings as they were."""
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(_STYLE | {"font.family": families()}):
         yield
 
 
