@@ -1,0 +1,103 @@
+"""What a large Sobol study costs: as it grows, with checkpoints, and on Dask."""
+
+import tempfile
+import time
+from typing import Any
+
+import jaxmal
+from experiments.benchmarks.processes import python
+from experiments.benchmarks.timing import Row, best_seconds
+from experiments.benchmarks.workloads import ATOL, RTOL, seasonal
+
+# R0 and the endemic level of this model are the cheapest solves there are, so overheads show most.
+MODEL = "ross-macdonald"
+# Base samples for a million parameter sets, at nine each.
+MILLION = 111_112
+# Start-up is left out of the time, since it would flatter the larger study.
+_TIMED_STUDY = """
+import sys, time, jaxmal
+jaxmal.sobol(sys.argv[1], n=1024)
+start = time.perf_counter()
+jaxmal.sobol(sys.argv[1], n=int(sys.argv[2]))
+print(time.perf_counter() - start)
+"""
+
+
+def growth_rows() -> list[Row]:
+    # Compiled here, so that the memory that compiling takes is not in the smaller study's peak.
+    jaxmal.sobol(MODEL, n=1024)
+    small, large = (python("-c", _TIMED_STUDY, MODEL, n) for n in (MILLION, 10 * MILLION))
+    seconds = float(small.out), float(large.out)
+    peaks = f"{large.peak_bytes / 1e6:.0f} MB against {small.peak_bytes / 1e6:.0f} MB"
+    work = "ten million parameter sets"
+    return [
+        Row(
+            f"{work}: time",
+            "one million",
+            seconds[1] / seconds[0],
+            11,
+            True,
+            f"{seconds[1]:.3g} s against {seconds[0]:.3g} s",
+        ),
+        Row(f"{work}: peak memory", "one million", large.peak_bytes / small.peak_bytes, 1.2, True, peaks),
+        Row(f"{work}: peak memory", "1 GB", large.peak_bytes / 1e9, 1, True, peaks),
+    ]
+
+
+def checkpoint_row() -> Row:
+    def study(checkpoint: str | None) -> None:
+        jaxmal.sobol(MODEL, n=2**16, execution=jaxmal.Execution(checkpoint=checkpoint))
+
+    study(None)
+    with tempfile.TemporaryDirectory() as folder:
+        rivals = {"with": lambda: study(tempfile.mkdtemp(dir=folder)), "without": lambda: study(None)}
+        seconds = best_seconds(rivals, rounds=7)
+    detail = f"{seconds['with']:.3g} s against {seconds['without']:.3g} s"
+    return Row("a study with checkpoints: time", "none", seconds["with"] / seconds["without"], 1.05, True, detail)
+
+
+def dask_rows() -> list[Row]:
+    from distributed import Client, LocalCluster
+
+    def study(n: int = 2**15, **execution: Any) -> None:
+        jaxmal.sobol(seasonal, outputs="final:I", n=n, rtol=RTOL, atol=ATOL, execution=jaxmal.Execution(**execution))
+
+    costs = []
+
+    def on_dask() -> None:
+        tasks, spent, start = cluster.scheduler.n_tasks, time.process_time(), time.perf_counter()
+        study(scheduler=client)
+        tasks = cluster.scheduler.n_tasks - tasks
+        # This process is both scheduler and client, and does nothing else meanwhile.
+        costs.append(((time.process_time() - spent) / tasks, 2 * (time.perf_counter() - start) / tasks))
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        study(4096, threads=2)
+        study(4096, scheduler=client)
+        seconds = best_seconds({"dask": on_dask, "threads": lambda: study(threads=2)})
+    handling, computing = min(costs)
+    return [
+        Row(
+            "a seasonal study on two one-core Dask workers",
+            "two threads",
+            seconds["threads"] / seconds["dask"],
+            target=0.85,
+            detail=f"{seconds['dask']:.3g} s against {seconds['threads']:.3g} s",
+        ),
+        Row(
+            "a Dask task: time on its worker",
+            "its cost to scheduler and client",
+            computing / handling,
+            detail=f"{1000 * computing:.0f} ms against {1000 * handling:.1f} ms",
+        ),
+    ]
+
+
+def rows() -> list[Row]:
+    return [*growth_rows(), checkpoint_row(), *dask_rows()]
+
+
+if __name__ == "__main__":
+    for row in rows():
+        print(f"{row.work}: {row.ratio:.2f}× {row.peer} ({row.verdict}). {row.detail}")
