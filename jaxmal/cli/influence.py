@@ -91,7 +91,7 @@ def _read_draws(path: str | None, area: str | None) -> Any:
         from jaxmal.ensemble.files import load
         from jaxmal.surveillance.areas import select_areas
 
-        require_kind(fit := load(path), "fit", "forecast")
+        require_kind(fit := load(path), "fit")
         return select_areas(fit, [area]) if area else fit
     if area:
         raise InputError("--area chooses among the areas of a fit; give its fit.nc.")

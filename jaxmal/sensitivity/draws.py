@@ -24,6 +24,7 @@ class Draws:
     # Every column, constant ones included.
     order: tuple[str, ...]
     notices: tuple[str, ...]
+    is_fit: bool
 
     @classmethod
     def of(cls, model: Declaration | None, values: Any, draws: Any) -> "Draws":
@@ -31,8 +32,13 @@ class Draws:
         if isinstance(draws, str | os.PathLike):
             draws = load(draws) if os.fspath(draws).endswith(".nc") else read_draws_file(draws)
         fixed, notices = fixed_values(model, values), []
-        if hasattr(draws, "data_vars"):
-            draws, held = _of_fit(draws)
+        if is_fit := hasattr(draws, "data_vars"):
+            draws, held, trends = _of_fit(draws)
+            if trends:
+                notices.append(
+                    f"The fitted trends in {', '.join(trends)} are left out, so these runs hold each at its drawn "
+                    "value and do not follow the fitted curve."
+                )
             known = model._input_names if model else list(draws)
             if foreign := [name for name in draws if name not in known]:
                 notices.append(f"Left out, since the model has no such inputs: {', '.join(foreign)}.")
@@ -45,13 +51,15 @@ class Draws:
         notices += [f"{name} is held fixed at {value:g}: its draws are all equal." for name, value in flat.items()]
         if not (names := tuple(name for name in columns if name not in flat)):
             raise InputError("Nothing varies among the draws.")
-        return cls(names, np.stack([columns[name] for name in names]), fixed | flat, tuple(columns), tuple(notices))
+        points = np.stack([columns[name] for name in names])
+        return cls(names, points, fixed | flat, tuple(columns), tuple(notices), is_fit)
 
     def record(self) -> dict[str, Any]:
         return {"draws": list(self.names), "values": self.fixed}
 
 
-def _of_fit(result: Any) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+def _of_fit(result: Any) -> tuple[dict[str, np.ndarray], dict[str, float], list[str]]:
+    """The draws, the values that were held fixed, and the parameters that had a trend."""
     if "draws" not in result:
         raise InputError("This result holds no draws. Give the result of a fit.")
     if result.sizes.get("area", 1) > 1:
@@ -62,7 +70,9 @@ def _of_fit(result: Any) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     table = result["draws"].transpose("parameter", ...).values.reshape(result.sizes["parameter"], -1)
     if np.isnan(table).all():
         raise InputError("This area could not be fitted, so it has no draws.")
-    return dict(zip(result["parameter"].values.tolist(), table, strict=True)), recorded(result, "settings")["fixed"]
+    settings = recorded(result, "settings")
+    trends = [trend["parameter"] for trend in settings["trends"]]
+    return dict(zip(result["parameter"].values.tolist(), table, strict=True)), settings["fixed"], trends
 
 
 def _columns(model: Declaration | None, draws: Any) -> Mapping[str, np.ndarray]:

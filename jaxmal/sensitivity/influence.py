@@ -60,6 +60,7 @@ def influence(
             from derivatives), "morris", "efast", "pawn" or "delta".
         draws: Input sets to use in place of `ranges`, which may be dependent: the result of a fit to one area,
             a data frame, a dict of arrays, or the path of a CSV file. For prcc, pawn and delta.
+            The usual output of a fit is `cases`.
         n: Points; for morris, trajectories; for efast, points for each input. Each method has its own default.
 
     Returns:
@@ -80,6 +81,8 @@ def influence(
         inputs = Draws.of(declared, values, draws)
         if (n := inputs.points.shape[1]) < (least := METHODS[method].least_n(len(inputs.names))):
             raise InputError(f"{method} needs at least {least} draws of these inputs; got {n}.")
+        if outputs is None and inputs.is_fit and declared and declared._has_cases:
+            outputs = "cases"
     response = response_of(declared or model, inputs, outputs, (None, days, None), settings, seed)
     n = _checked_size(method, response, n)
     slopes = Slopes(response) if METHODS[method].analyse is None else None

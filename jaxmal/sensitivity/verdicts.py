@@ -100,7 +100,7 @@ def _flatness_notices(study: Study, judged: Judged) -> Iterator[str]:
 
 def _precision_notices(study: Study, judged: Judged) -> Iterator[str]:
     response, index, widths = study.response, judged.estimates.index, judged.widths
-    larger = f"Raise n (--n {4 << (study.n - 1).bit_length()} halves the intervals, or more)"
+    larger = f"Raise n (--n {4 << (study.n - 1).bit_length()} halves the intervals)"
     if heavy := response.outputs_where((judged.estimates.kurtosis > _HEAVY_KURTOSIS) & (widths > _WIDE / 2)):
         positive = response.outputs_where((study.kept("sample_values") > 0).all(axis=0), np.all)
         loggable = [output for output in heavy if output in positive and not output.is_log]

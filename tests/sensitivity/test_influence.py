@@ -185,7 +185,7 @@ def test_the_draws_of_a_fit_are_taken_by_given_data_methods_and_refused_by_sobol
     fit = xr.Dataset(
         {"draws": (("area", "draw", "parameter"), [table.values] * 2)},
         {"area": ["TH-63", "TH-95"], "parameter": list(table)},
-        provenance("fit", None, fixed={"beta_h": 0.3}),
+        provenance("fit", None, fixed={"beta_h": 0.3}, trends=[{"parameter": "bites"}]),
     )
     result = jaxmal.influence("ross-macdonald", draws=fit.sel(area="TH-63"), outputs="r0_human")
     a, m, g = draws.values.T
@@ -193,6 +193,7 @@ def test_the_draws_of_a_fit_are_taken_by_given_data_methods_and_refused_by_sobol
     np.testing.assert_allclose(result["member_output"][0], exact, rtol=1e-9)
     np.testing.assert_allclose(result["index"][0], residual_correlations(draws.values, exact), atol=1e-9)
     assert "dispersion" in notices(result) and "Sobol indices do not apply" in notices(result)
+    assert "trends in bites are left out" in notices(result)
     with pytest.raises(jaxmal.InputError, match="Choose one"):
         jaxmal.influence("ross-macdonald", draws=fit)
     for call in (lambda: jaxmal.sobol(fit), lambda: jaxmal.sobol("ross-macdonald", draws)):
