@@ -7,26 +7,30 @@ from typing import Any
 import jaxmal
 from experiments.benchmarks.processes import python
 from experiments.benchmarks.timing import Row, best_seconds
-from experiments.benchmarks.workloads import ATOL, RTOL, seasonal
+from experiments.benchmarks.workloads import ATOL, RTOL, SEASONAL, seasonal
 
 # R0 and the endemic level of this model are the cheapest solves there are, so overheads show most.
 MODEL = "ross-macdonald"
 # Base samples for a million parameter sets, at nine each.
 MILLION = 111_112
+# The base samples in each chunk of a seasonal study, from n = 2**20 on.
+LONGEST_CHUNK = 2**14
 # Start-up is left out of the time, since it would flatter the larger study.
 _TIMED_STUDY = """
 import sys, time, jaxmal
-jaxmal.sobol(sys.argv[1], n=1024)
+model, n, runs = sys.argv[1], *map(int, sys.argv[2:])
+jaxmal.sobol(model)
 start = time.perf_counter()
-jaxmal.sobol(sys.argv[1], n=int(sys.argv[2]))
-print(time.perf_counter() - start)
+for _ in range(runs):
+    jaxmal.sobol(model, n=n)
+print((time.perf_counter() - start) / runs)
 """
 
 
 def growth_rows() -> list[Row]:
     # Compiled here, so that the memory that compiling takes is not in the smaller study's peak.
-    jaxmal.sobol(MODEL, n=1024)
-    small, large = (python("-c", _TIMED_STUDY, MODEL, n) for n in (MILLION, 10 * MILLION))
+    jaxmal.sobol(MODEL)
+    small, large = (python("-c", _TIMED_STUDY, MODEL, n, runs) for n, runs in ((MILLION, 3), (10 * MILLION, 1)))
     seconds = float(small.out), float(large.out)
     peaks = f"{large.peak_bytes / 1e6:.0f} MB against {small.peak_bytes / 1e6:.0f} MB"
     work = "ten million parameter sets"
@@ -59,24 +63,23 @@ def checkpoint_row() -> Row:
 def dask_rows() -> list[Row]:
     from distributed import Client, LocalCluster
 
-    def study(n: int = 2**15, **execution: Any) -> None:
+    def study(n: int = 2**14, **execution: Any) -> None:
         jaxmal.sobol(seasonal, outputs="final:I", n=n, rtol=RTOL, atol=ATOL, execution=jaxmal.Execution(**execution))
 
-    costs = []
-
-    def on_dask() -> None:
-        tasks, spent, start = cluster.scheduler.n_tasks, time.process_time(), time.perf_counter()
-        study(scheduler=client)
-        tasks = cluster.scheduler.n_tasks - tasks
-        # This process is both scheduler and client, and does nothing else meanwhile.
-        costs.append(((time.process_time() - spent) / tasks, 2 * (time.perf_counter() - start) / tasks))
+    def cost_of_a_task(n: int) -> float:
+        """The CPU time of this process, which is both scheduler and client, while tasks come as fast as they can."""
+        tasks, spent = cluster.scheduler.n_tasks, time.process_time()
+        jaxmal.sobol(lambda x: x.sum(), ranges=SEASONAL.ranges, n=n, execution=jaxmal.Execution(scheduler=client))
+        return (time.process_time() - spent) / (cluster.scheduler.n_tasks - tasks)
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
         study(4096, threads=2)
         study(4096, scheduler=client)
-        seconds = best_seconds({"dask": on_dask, "threads": lambda: study(threads=2)})
-    handling, computing = min(costs)
+        seconds = best_seconds({"dask": lambda: study(scheduler=client), "threads": lambda: study(threads=2)})
+        cost_of_a_task(4096)
+        handling = cost_of_a_task(2**20)
+    computing = 2 * seconds["dask"] * LONGEST_CHUNK / 2**14
     return [
         Row(
             "a seasonal study on two one-core Dask workers",
@@ -86,10 +89,10 @@ def dask_rows() -> list[Row]:
             detail=f"{seconds['dask']:.3g} s against {seconds['threads']:.3g} s",
         ),
         Row(
-            "a Dask task: time on its worker",
-            "its cost to scheduler and client",
+            "a Dask task of a large seasonal study: time on one core",
+            "what a task costs scheduler and client",
             computing / handling,
-            detail=f"{1000 * computing:.0f} ms against {1000 * handling:.1f} ms",
+            detail=f"{computing:.2g} s against {1000 * handling:.1f} ms",
         ),
     ]
 

@@ -19,6 +19,7 @@ from jaxmal.sensitivity.inputs import Inputs
 BUCKETS = 256
 # Chunks end at every power of two from here on, which is where convergence is recorded.
 FIRST_CHECK = 128
+_MOST_GROWTH = 32
 
 
 class Stretch(NamedTuple):
@@ -77,13 +78,18 @@ class Design:
         kinds[0], kinds[1 + self.group_count : self.row_of_b + 1] = 0, 2
         return (3 * samples[None, :] + kinds[:, None]).ravel()
 
-    def spans(self, start: int, stop: int, usual_members: int, most_members: int) -> list[Span]:
-        """Chunks whose edges do not depend on `stop`, so that a larger study reuses them. Late ones are longer."""
-        longest = _power_of_two(most_members // self.row_count)
-        usual = min(_power_of_two(usual_members // self.row_count), longest)
-        spans = []
+    def samples_within(self, members: int) -> int:
+        """The greatest power of two of base samples that has at most so many members, or 1."""
+        return _power_of_two(members // self.row_count)
+
+    def spans(self, start: int, stop: int, usual_members: int) -> list[Span]:
+        """Chunks whose edges do not depend on `stop`, so that a larger study reuses them.
+
+        Late ones are longer, so that a large study has few files, and keeps many workers busy with few tasks.
+        """
+        usual, spans = self.samples_within(usual_members), []
         while start < stop:
-            size = min(max(usual, _power_of_two(start // 64)), 8 * usual, longest)
+            size = min(max(usual, _power_of_two(start // 64)), _MOST_GROWTH * usual)
             size = min(size, max(FIRST_CHECK, _power_of_two(start)))
             end = min(start - start % size + size, stop)
             if start % BUCKETS:

@@ -37,6 +37,11 @@ class Failures:
             self._first = np.where(np.isnan(self._first), first, self._first)
             self._least, self._greatest = np.fmin(self._least, least), np.fmax(self._greatest, greatest)
 
+    def summary(self) -> Chunk:
+        """As `failure_summary` would give for all those chunks together."""
+        where = np.stack([self._first, self._least, self._greatest])
+        return {"failure_counts": self._by_cause, "failure_inputs": where} if self._by_cause.any() else {}
+
     @property
     def counts(self) -> np.ndarray:
         return self._by_cause.sum(axis=1)

@@ -20,17 +20,23 @@ def term_counts(design: Design) -> dict[str, int]:
     return counts | ({"chance": 1} if design.stochastic else {})
 
 
+def _by_name(design: Design, stacked: np.ndarray) -> Sums:
+    """Views of an array that holds every term."""
+    counts = term_counts(design)
+    return dict(zip(counts, np.split(stacked, np.cumsum(list(counts.values()))[:-1]), strict=True))
+
+
 def _dot(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     np.einsum("rbc,rbc->bc", left, right, out=out)
 
 
-def bucket_sums(design: Design, values: np.ndarray, any_failed: bool) -> tuple[Sums, np.ndarray]:
-    """The sums of `values`, which is (row, run, bucket, column), and their origin.
+def bucket_sums(design: Design, values: np.ndarray, any_failed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of `values`, which is (row, run, bucket, column), in one array, and their origin.
 
     A base sample with a NaN is left out of that column whole.
     """
     groups, origin = design.group_count, values[0, 0, 0]
-    sums = {name: np.empty((count, *values.shape[2:])) for name, count in term_counts(design).items()}
+    sums = _by_name(design, stacked := np.empty((sum(term_counts(design).values()), *values.shape[2:])))
     sums["count"][0] = values.shape[1]
     if any_failed:
         usable = ~np.isnan(values).any(axis=0)
@@ -58,7 +64,7 @@ def bucket_sums(design: Design, values: np.ndarray, any_failed: bool) -> tuple[S
             changes_of_b.append(e := values[1 + groups + group] - values[design.row_of_b])
             e.sum(axis=0, out=sums["e"][group])
             _dot(a, e, sums["ae"][group])
-    return sums, origin.copy()
+    return stacked, origin.copy()
 
 
 def measured_from(sums: Sums, origin: np.ndarray, new_origin: np.ndarray) -> Sums:
@@ -77,15 +83,16 @@ class Totals:
 
     def __init__(self, design: Design, columns: int) -> None:
         self.design = design
-        self.sums = {name: np.zeros((count, BUCKETS, columns)) for name, count in term_counts(design).items()}
+        self.stacked = np.zeros((sum(term_counts(design).values()), BUCKETS, columns))
+        self.sums = _by_name(design, self.stacked)
         self.origin = np.zeros(columns)
         self.filled = np.zeros(BUCKETS, dtype=bool)
 
-    def add(self, sums: Sums, origin: np.ndarray, buckets: np.ndarray) -> None:
+    def add(self, stacked: np.ndarray, origin: np.ndarray, buckets: np.ndarray) -> None:
         self.origin = np.where(self.sums["count"][0].any(axis=0), self.origin, origin)
         self.filled[buckets] = True
         where = slice(None) if len(buckets) == BUCKETS else buckets
-        for name, array in measured_from(sums, origin, self.origin).items():
+        for name, array in measured_from(_by_name(self.design, stacked), origin, self.origin).items():
             self.sums[name][:, where] += array
 
     def centred(self, columns: slice) -> tuple[Sums, np.ndarray]:

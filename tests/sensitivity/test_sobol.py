@@ -16,7 +16,7 @@ from scipy import stats
 
 import jaxmal
 from jaxmal.core.results import recorded
-from jaxmal.sensitivity import study
+from jaxmal.sensitivity import chunks, study
 from jaxmal.sensitivity.function_response import FunctionResponse
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmal.JaxmalWarning")
@@ -223,16 +223,23 @@ def test_memory_is_bounded_with_hundreds_of_outputs_and_a_thousand_resamples():
     assert peak_bytes(lambda x: jnp.sin(x[0] * jnp.arange(400.0)) + x[1] * x[2], n=1024, resamples=1000) < 100e6
 
 
-def test_memory_does_not_grow_with_n(monkeypatch):
-    monkeypatch.setattr(study, "_VALUES_PER_CHUNK", 2**16)
-    assert peak_bytes(ishigami, n=2**19) < 1.2 * peak_bytes(ishigami, n=2**15)
+def test_memory_does_not_grow_with_n():
+    assert peak_bytes(ishigami, n=2**21) < 1.2 * peak_bytes(ishigami, n=2**15)
+
+
+@pytest.mark.parametrize("members_at_once", [100, 1500])
+def test_chunks_computed_in_pieces_give_the_same_failures_included(monkeypatch, members_at_once):
+    options = {"ranges": CUBE, "n": 1100, "drop_failed": True, "keep_members": True, "second_order": True}
+    whole = jaxmal.sobol(with_holes, **options)
+    monkeypatch.setattr(chunks, "_MEMBERS_AT_ONCE", members_at_once)
+    xr.testing.assert_allclose(jaxmal.sobol(with_holes, **options), whole, rtol=0, atol=1e-12)
 
 
 @pytest.fixture
 def solved(monkeypatch):
     """The spans that get computed."""
-    spans, work = [], study._work
-    monkeypatch.setattr(study, "_work", lambda *arguments: spans.append(arguments[-2:]) or work(*arguments))
+    spans, work = [], study.compute_chunk
+    monkeypatch.setattr(study, "compute_chunk", lambda *arguments: spans.append(arguments[-2:]) or work(*arguments))
     return spans
 
 
