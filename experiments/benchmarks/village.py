@@ -39,8 +39,3 @@ def rows() -> list[Row]:
             detail=f"{detail} (NumPy scaled from {PEER_REPLICATES} replicates)",
         )
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f}× {row.peer} ({row.verdict}). {row.detail}")

@@ -98,6 +98,11 @@ class _Clock:
         is_coming = jnp.isfinite(day)
         return jnp.where(is_coming, (jnp.where(is_coming, day, start) - start) / pace, jnp.inf), which
 
+    def next_corner(self, clock: Any, row: Any) -> Any:
+        p, start, pace, _ = self.owner.split(row)
+        day = self.timeline.next_corner(start + pace * clock, p)
+        return None if day is None else (day - start) / pace
+
     def fire(self, which: Any, y: Any, events_passed: Any, row: Any) -> tuple[Any, Any, Any]:
         p, _, _, options = self.owner.split(row)
         count = len(self.owner.states)
