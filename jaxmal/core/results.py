@@ -57,7 +57,14 @@ def provenance(kind: str, model: "Declaration | None", notices: Iterable[str] = 
         "versions": versions(),
     }
     as_json = {key: json.dumps(plain(value), ensure_ascii=False) for key, value in recorded.items()}
-    return {"jaxmal_format": RESULT_FORMAT, "kind": kind, **as_json}
+    # The CF conventions' names, for other readers of netCDF.
+    about = {
+        "title": f"{kind} of {model.name}" if model else kind,
+        "source": f"jaxmal {__version__}",
+        "references": model.citation if model else "",
+        "comment": model.description if model else "",
+    }
+    return {"jaxmal_format": RESULT_FORMAT, "kind": kind, **about, **as_json}
 
 
 def recorded(result: "xr.Dataset", key: str) -> Any:

@@ -1,5 +1,6 @@
 """Functions compiled once for each shape and device, and kept on disk for the next process."""
 
+import contextlib
 import functools
 import os
 import re
@@ -14,6 +15,7 @@ import numpy as np
 
 import jaxmal.core.precision  # noqa: F401
 from jaxmal.core.declaration import Declaration
+from jaxmal.ensemble import blas
 
 _CPU_OPTIONS = {
     # Sums handed to the YNN library could not be compiled into the lanes' one function.
@@ -62,10 +64,10 @@ def _has_wide_vectors() -> bool:
     return not {"AVX512F", "X86_V4"}.isdisjoint(found)
 
 
-def _cpu_options(lowered: Any, quick: bool) -> dict[str, Any]:
+def _cpu_options(text: str, quick: bool) -> dict[str, Any]:
     if quick:
         return _CPU_OPTIONS | {"xla_backend_optimization_level": 0}
-    is_wide = _has_wide_vectors() and not _READY_MADE.search(lowered.as_text())
+    is_wide = _has_wide_vectors() and not _READY_MADE.search(text)
     return _CPU_OPTIONS | ({"xla_cpu_prefer_vector_width": 512} if is_wide else {})
 
 
@@ -100,9 +102,12 @@ class Program:
             if key not in self._compiled:
                 _use_disk_cache()
                 lowered = jax.jit(self.function).lower(*arguments)
-                options = _cpu_options(lowered, self.quick) if device.platform == "cpu" else {}
-                self._compiled[key] = _compile(lowered, options)
-        return jax.tree.map(np.asarray, self._compiled[key](*arguments))
+                text = lowered.as_text()
+                options = _cpu_options(text, self.quick) if device.platform == "cpu" else {}
+                self._compiled[key] = _compile(lowered, options), "lapack_" in text
+        compiled, calls_lapack = self._compiled[key]
+        with blas.single_threaded() if calls_lapack else contextlib.nullcontext():
+            return jax.tree.map(np.asarray, compiled(*arguments))
 
 
 _programs: OrderedDict[Hashable, Program] = OrderedDict()

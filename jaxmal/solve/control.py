@@ -15,6 +15,15 @@ _ALLOWANCE = 1e4
 _TINY = 1e-30
 
 
+def lesser(a: Any, b: Any) -> jax.Array:
+    """It is `b` if either is NaN, which makes it one instruction where `jnp.minimum` is three."""
+    return jnp.where(a < b, a, b)
+
+
+def greater(a: Any, b: Any) -> jax.Array:
+    return jnp.where(a > b, a, b)
+
+
 def absolute_tolerances(model: Model, y: jax.Array, rtol: Any, atol: Any) -> jax.Array:
     """One for each row of the start `y`. A tiny seed of infection must not vanish in `atol`, so it tightens it."""
     smallest = jnp.min(jnp.where(y == 0, jnp.inf, abs(y)), axis=0, keepdims=True)
@@ -39,7 +48,7 @@ def longest_step(model: Model, end: Any) -> Any:
 
 def step_end(model: Model, longest: Any, t: Any, h: Any, p: Any) -> jax.Array:
     """Where a step from `t` ends. One across the corner of a table would be less accurate than it seems."""
-    end, corner = t + jnp.fmin(h, longest), model._timeline.next_corner(t, p)
+    end, corner = t + lesser(h, longest), model._timeline.next_corner(t, p)
     return end if corner is None else jnp.where(corner > t, jnp.minimum(end, corner), end)
 
 
@@ -59,6 +68,6 @@ def judge(t: Any, length: Any, proposed: Any, mean_square: Any, order: Any) -> t
     accepted = mean_square <= jnp.where(at_limit, _ALLOWANCE**2, 1.0)
     # The factor need not be exact, and float32 is several times quicker.
     factor = 0.9 * jnp.exp((-0.5 / order) * jnp.log(mean_square.astype(jnp.float32) + _TINY))
-    following = length * jnp.where(factor > 0.2, jnp.minimum(factor, 10.0), 0.2).astype(t.dtype)
+    following = length * lesser(greater(factor, 0.2), 10.0).astype(t.dtype)
     following = jnp.where(accepted & (length < 0.5 * proposed), proposed, following)
-    return accepted, jnp.where(accepted | (proposed > 2 * shortest), jnp.maximum(following, shortest), jnp.nan)
+    return accepted, jnp.where(accepted | (proposed > 2 * shortest), greater(following, shortest), jnp.nan)

@@ -40,6 +40,10 @@ class Kernels:
         """
         return function(*arguments)
 
+    def choose(self, wanted: jax.Array, new: Any, old: Any) -> Any:
+        """Each array of `new` in the wanted lanes, and that of `old` in the others."""
+        return jax.tree.map(lambda new, old: jnp.where(jnp.broadcast_to(wanted, old.shape), new, old), new, old)
+
     def put(self, outs: Any, wanted: jax.Array, slots: jax.Array, values: Any) -> Any:
         """For each array of `outs`, sets row `slots[lane]` to `values[..., lane]` in the wanted lanes."""
 
@@ -60,6 +64,22 @@ class CpuKernels(Kernels):
         if is_plain and _ONE_FUNCTION_IS_TESTED:
             return _tagged(call(*arguments), inlineable="false", xla_cpu_small_call="true")
         return call(*arguments)
+
+    def choose(self, wanted: jax.Array, new: Any, old: Any) -> Any:
+        # A `where` becomes masked loads and stores, which cost three times as much as masking the bits.
+        masks: dict[str, jax.Array] = {}
+
+        def blend(new: jax.Array, old: jax.Array) -> jax.Array:
+            if not jnp.issubdtype(old.dtype, jnp.floating):
+                return Kernels.choose(self, wanted, new, old)
+            bits = f"int{8 * old.dtype.itemsize}"
+            if bits not in masks:
+                masks[bits] = self.once(lambda: -wanted.astype(bits))
+            first, second = (lax.bitcast_convert_type(array, bits) for array in (new, old))
+            blended = second ^ ((first ^ second) & jnp.broadcast_to(masks[bits], old.shape))
+            return lax.bitcast_convert_type(blended, old.dtype)
+
+        return jax.tree.map(blend, new, old)
 
     def put(self, outs: Any, wanted: jax.Array, slots: jax.Array, values: Any) -> Any:
         # A scatter cannot go inside one function either. Listing the lanes first avoids a branch for each.

@@ -14,6 +14,7 @@ from jaxmal.solve import control, dense
 from jaxmal.solve.field import pick, size_of, start_of
 from jaxmal.solve.kernels import CpuKernels, Kernels
 from jaxmal.solve.request import Request, Solved
+from jaxmal.solve.rodas import MOST_INVERTED
 from jaxmal.solve.stepping import Given, Progress, Stepper, over_lanes
 
 # Statuses that never leave the engine.
@@ -30,7 +31,10 @@ def lane_count(size: int, members: int, stiff: bool, on_cpu: bool) -> int:
     """On a CPU, as many as keep a step's arrays in the nearest cache. On a GPU, enough to fill it."""
     if not on_cpu:
         return max(members // 4, min(members, 1024))
-    return min(members, 8 if stiff and size > 24 else 32 if stiff or size > 12 else 64)
+    if stiff and size > MOST_INVERTED:
+        # The library factorises one lane at a time.
+        return min(members, 8 if size <= 64 else 2)
+    return min(members, 32 if stiff or size > 12 else 64)
 
 
 def solve_batch(model: Model, request: Request, stiff: bool, on_cpu: bool, *arguments: jax.Array) -> Solved:
@@ -58,7 +62,7 @@ def _solve(
     tolerances = control.absolute_tolerances(model, y, rtol, atol)
     everyone = Given(
         jnp.arange(members, dtype=jnp.int32),
-        p if model._timeline.interventions else None,
+        None if model._is_autonomous else p,
         over_lanes(stepper.staged.constants)(p),
         tolerances,
     )
@@ -84,11 +88,7 @@ def _solve(
         earlier = np.tri(len(places), dtype=np.int32) if on_cpu else None
         rank = jnp.cumsum(ended, dtype=jnp.int32) if earlier is None else (earlier * ended[None]).sum(1, jnp.int32)
         places = kernels.once(lambda: jnp.where(ended, places.max() + rank, places))
-
-        def refill(new: jax.Array, old: jax.Array) -> jax.Array:
-            return jnp.where(jnp.broadcast_to(ended, old.shape), new, old)
-
-        return places, *jax.tree.map(refill, take(places), (given, progress)), out
+        return places, *kernels.choose(ended, take(places), (given, progress)), out
 
     places = jnp.arange(lane_count(size_of(model, request), members, stiff, on_cpu), dtype=jnp.int32)
     peaks = jnp.zeros((members, len(request.peaks)), p.dtype)

@@ -9,7 +9,7 @@ _FREE = {"slice", "squeeze", "reshape", "broadcast_in_dim", "convert_element_typ
 _CHEAP = {
     *("add", "add_any", "sub", "mul", "neg", "abs", "max", "min", "clamp", "select_n", "integer_pow", "square"),
     *("and", "or", "not", "eq", "ne", "is_finite", "concatenate", "stack", "unstack", "split", "transpose", "rev"),
-    *("dynamic_slice", "dynamic_update_slice", "gather", "pad"),
+    *("dynamic_slice", "dynamic_update_slice", "gather", "pad", "bitcast_convert_type", "shift_left", "xor"),
 }
 _COSTLY = {
     *("sin", "cos", "tan", "exp", "exp2", "expm1", "log", "log1p", "pow", "tanh", "logistic", "sqrt", "rsqrt"),

@@ -92,29 +92,29 @@ class Stepper:
             progress = once(lambda: self._fire_event(given, progress))
             stop = once(lambda: jnp.minimum(self.next_event(given, progress)[0], self.end))
         t0, y0 = progress.t, progress.y
-        active = t0 < stop
-        t1 = once(lambda: jnp.where(active, jnp.minimum(self._step_end(given, t0, progress.h), stop), t0))
+        active = (t0 < stop) & (progress.h > 0)
+        t1 = once(lambda: control.greater(control.lesser(self._step_end(given, t0, progress.h), stop), t0))
         arguments = self.arguments(given, progress.events_passed)
         y1, error, interpolation, solver_state, _ = self.solver.step(
             self.field, t0, t1, y0, arguments, progress.solver_state, self.eventful
         )
 
         def verdict() -> tuple[jax.Array, jax.Array]:
-            ratios = once(lambda: error / (given.atol + self.rtol * jnp.maximum(abs(y0), abs(y1))))
+            ratios = once(lambda: error / (given.atol + self.rtol * control.greater(abs(y0), abs(y1))))
             squares = ratios * ratios
             mean_square = once(lambda: (sum(squares) if len(y0) <= MOST_INVERTED else squares.sum(0)) / len(y0))
             accepted, h = control.judge(t0, t1 - t0, progress.h, mean_square, self.solver.order(self.field))
             return jnp.where(accepted & active, t1, t0), jnp.where(active, h, progress.h)
 
         t, h = once(verdict)
-        moved = t > t0
         if progress.next_save is not None:
             progress, saved = self._save(given, progress, saved, t, interpolation["coefficients"])
         if progress.peak is not None:
             progress = self._follow_peaks(progress, t, interpolation["coefficients"])
-        if progress.solver_state is not None:
-            progress = progress._replace(solver_state=jnp.where(moved[None], solver_state, progress.solver_state))
-        return progress._replace(t=t, h=h, y=jnp.where(moved[None], y1, y0), steps=progress.steps + active), saved
+        kept = None if progress.solver_state is None else solver_state
+        y, solver_state = self.kernels.choose(t > t0, (y1, kept), (y0, progress.solver_state))
+        steps = progress.steps + jnp.where(active, 1, jnp.zeros_like(t))
+        return progress._replace(t=t, h=h, y=y, solver_state=solver_state, steps=steps), saved
 
     def _step_end(self, given: Given, t: jax.Array, h: jax.Array) -> jax.Array:
         end = functools.partial(control.step_end, self.model, self.longest)

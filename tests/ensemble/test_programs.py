@@ -1,8 +1,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.linalg  # noqa: F401
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from jaxmal.ensemble import programs
+from jaxmal.ensemble import blas, programs
 from jaxmal.ensemble.programs import Program
 
 
@@ -22,3 +24,14 @@ def test_compiler_options_change_no_function(monkeypatch):
 def test_an_option_that_the_compiler_lacks_is_left_out(monkeypatch):
     monkeypatch.setitem(programs._CPU_OPTIONS, "xla_cpu_no_such_option", True)
     assert Program(lambda x: x + 1)(np.float64(1)) == 2
+
+
+def test_the_linear_algebra_library_gets_its_threads_back():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        with blas.single_threaded():
+            assert Program(jnp.linalg.inv)(np.eye(2) / 2)[0, 0] == 2
+            assert threads() == {1}
+        assert threads() == {2}
