@@ -3,6 +3,9 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+
+RESULTS = Path("results", "benchmarks")
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def stiff_equations(t: Any, y: Any, p: Any, cos: Any) -> tuple[Any, ...]:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Workload:
     """The answer asked for is I on the last day."""
 
