@@ -79,8 +79,3 @@ def rows() -> list[Row]:
             f"{PEER_MEMBERS:,} members, with no check of stability, and the same level for {agrees.mean():.1%}",
         )
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f}× {row.peer} ({row.verdict}). {row.detail}")

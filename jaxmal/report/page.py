@@ -1,6 +1,7 @@
 """A result as one HTML file that needs nothing else, so that it can be mailed."""
 
 import base64
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -72,20 +73,23 @@ def write_report(result: "xr.Dataset", path: str | Path, *, figures: bool = Fals
 
 def _model_grids(model: dict[str, Any], page: Page) -> list[Grid]:
     parameters = [
-        [name, page.roles.get(name) or f"{each['default']:.6g}", each["unit"], each["meaning"], each["source"]]
+        [name, page.roles.get(name) or f"{each['default']:.6g}", each["unit"], each["meaning"]]
         for name, each in model["parameters"].items()
     ]
-    header = ["parameter", "in this run", "unit", "meaning", "source"]
-    kept = len(header) - (not any(row[-1] for row in parameters))
+    sources = defaultdict(list)
+    for name, each in model["parameters"].items():
+        sources[each["source"]].append(name)
     # A state's start may follow from parameters that the run changed, so only its default is known here.
     states = [
         [name, page.roles.get(name, ""), f"{each['initial']:.6g}", each["unit"], each["meaning"]]
         for name, each in model["states"].items()
     ]
     grids = [
-        Grid("Parameters", header[:kept], [row[:kept] for row in parameters]),
-        Grid("States", ["state", "set in this run", "default on day 0", "unit", "meaning"], states),
+        _without_empty_columns("Parameters", ["parameter", "in this run", "unit", "meaning"], parameters),
+        _without_empty_columns("States", ["state", "set in this run", "default on day 0", "unit", "meaning"], states),
     ]
+    if cited := [[", ".join(names), source] for source, names in sources.items() if source]:
+        grids.append(Grid("Where the values and ranges come from", ["parameters", "source"], cited))
     if interventions := model.get("interventions"):
         rows = [
             [
@@ -98,6 +102,11 @@ def _model_grids(model: dict[str, Any], page: Page) -> list[Grid]:
         ]
         grids.append(Grid("Interventions and seasons", ["kind", "settings"], rows))
     return grids
+
+
+def _without_empty_columns(title: str, header: list[str], rows: list[list[str]]) -> Grid:
+    kept = [position for position in range(len(header)) if any(row[position] for row in rows)]
+    return Grid(title, [header[position] for position in kept], [[row[position] for position in kept] for row in rows])
 
 
 def _brief(value: Any) -> str:

@@ -9,6 +9,16 @@ from matplotlib.figure import Figure
 
 # A file stem, a caption and the figure.
 Captioned = tuple[str, str, Figure]
+_WORDS = {
+    "uniform": "uniform, {} to {}",
+    "loguniform": "log-uniform, {} to {}",
+    "normal": "normal, mean {}, sd {}",
+    "truncatednormal": "normal, mean {}, sd {}, cut to {} to {}",
+    "lognormal": "log-normal, median {}, log sd {}",
+    "triangular": "triangular, {0} to {2}, mode {1}",
+    "beta": "beta({}, {}), {} to {}",
+    "gamma": "gamma, shape {}, scale {}",
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,17 @@ def shown(cell: Any) -> str:
 
 def span(low: Any, high: Any) -> str:
     return "–" if math.isnan(low) else f"{shown(float(low))} to {shown(float(high))}"
+
+
+def in_words(distribution: str) -> str:
+    """A recorded distribution, such as "loguniform:1:50", as a reader would say it."""
+    kind, *texts = distribution.split(":")
+    if kind not in _WORDS:
+        return distribution
+    numbers = [float(text) for text in texts]
+    if kind == "lognormal":
+        numbers[0] = math.exp(numbers[0])
+    return _WORDS[kind].format(*(f"{number:.6g}" for number in numbers))
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:

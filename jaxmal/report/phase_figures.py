@@ -121,6 +121,8 @@ def trajectory_3d(result: "xr.Dataset", states: Sequence[str] | None = None, *, 
     }
     ax.set(title=f"Trajectory of {model['name']}", **labels)
     ax.set_box_aspect(None, zoom=0.85)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=4)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.labelpad = 10
     ax.legend(loc="upper left")
     return ax

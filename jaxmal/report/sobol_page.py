@@ -1,12 +1,11 @@
 """What the report of a Sobol study says."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxmal.core.results import recorded
-from jaxmal.report.page_parts import Grid, Page, listing, python_call, shown
+from jaxmal.report.page_parts import Grid, Page, in_words, listing, python_call, shown
 from jaxmal.report.sobol_figures import study_figures
 from jaxmal.report.style import with_unit
 
@@ -28,7 +27,7 @@ def describe(result: "xr.Dataset") -> Page:
     level = f"{100 * settings['confidence']:g}% interval"
     outputs = {output: result.sel(output=output) for output in result["output"].values.tolist()}
     meanings = {name: each["meaning"] for name, each in model["parameters"].items()} if model else {}
-    ranges = {name: _rounded(text) for name, text in settings["ranges"].items()}
+    ranges = {name: in_words(text) for name, text in settings["ranges"].items()}
     findings = {output: _findings(one, level, meanings) for output, one in outputs.items()}
     for series in result["series"].values.tolist() if "series" in result.coords else ():
         findings[series] = _series_findings(result.sel(series=series))
@@ -105,10 +104,6 @@ def _fixable(names: list[str], scope: str = "") -> str:
         return f"No parameter can safely be fixed{scope}: none is surely {least}."
     ranges, each = ("their ranges", "each") if len(names) > 1 else ("its range", "its")
     return f"{listing(names, 40)} can be fixed anywhere in {ranges}{scope}: even the top of {each} interval is {least}."
-
-
-def _rounded(distribution: str) -> str:
-    return re.sub(r"\d+\.\d{7,}(?:e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", distribution)
 
 
 def _sureness(half_width: float) -> str:

@@ -8,7 +8,9 @@ import pytest
 
 import jaxmal
 from jaxmal.cli.main import run
+from jaxmal.core.distributions import KINDS
 from jaxmal.report.fonts import can_draw
+from jaxmal.report.page_parts import in_words
 from tests.report.browser import CHROMIUM, Browser
 
 MODEL = """
@@ -126,3 +128,9 @@ def test_names_stay_text_in_every_csv(folder, command):
 def test_a_result_shows_in_a_notebook_with_its_names_as_text(folder):
     shown = jaxmal.load(folder / "sobol" / "sobol.nc")._repr_html_()
     assert "&lt;script&gt;" in shown and "<script>" not in shown
+
+
+def test_every_kind_of_distribution_has_words():
+    assert in_words(str(jaxmal.LogNormal(np.log(2.4), 0.5))) == "log-normal, median 2.4, log sd 0.5"
+    assert in_words(str(jaxmal.Triangular(1, 2, 5))) == "triangular, 1 to 5, mode 2"
+    assert not [kind for kind in KINDS if ":" in in_words(f"{kind}:1:2:3:4")]
