@@ -1,18 +1,8 @@
 """Functions of one parameter set that work under your own `jax.jit`, `jax.vmap` and `jax.grad`."""
 
-import importlib
-from typing import Any
+from jaxmal.dynamics.pure import endemic, r0, r0_human
+from jaxmal.dynamics.pure_seasonal import orbit, seasonal_r0, seasonal_r0_human
+from jaxmal.fitting.pure import log_likelihood
+from jaxmal.solve.pure import trajectory
 
-_HOMES = {
-    "solve.pure": ["trajectory"],
-    "dynamics.pure": ["r0", "r0_human", "endemic"],
-    "dynamics.pure_seasonal": ["seasonal_r0", "seasonal_r0_human", "orbit"],
-    "fitting.pure": ["log_likelihood"],
-}
-
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"jaxmal.{home}"), name)
-    raise AttributeError(name)
+__all__ = ["endemic", "log_likelihood", "orbit", "r0", "r0_human", "seasonal_r0", "seasonal_r0_human", "trajectory"]

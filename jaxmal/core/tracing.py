@@ -3,11 +3,12 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
+from jax.extend import core
 from jax.interpreters import partial_eval
 
 from jaxmal.core.errors import InputError, JaxmalError
@@ -39,7 +40,26 @@ def used_arguments(closed: Any) -> list[bool]:
 
 def fingerprint(facts: Any, function: Callable[..., Any], *arguments: Any) -> str:
     """A digest of plain `facts` and of what `function` computes, the arrays it closes over included."""
-    program = jax.jit(lambda *traced: function(*traced)).lower(*arguments).as_text()
-    program = re.sub(r"@[\w.<>\"]+", "@", program)
+    traced = jax.jit(lambda *given: function(*given)).trace(*arguments)
+    program = re.sub(r"@[\w.<>\"]+", "@", traced.lower().as_text())
     described = json.dumps(facts, sort_keys=True, default=lambda value: np.asarray(value).tolist())
-    return hashlib.sha256((described + program).encode()).hexdigest()[:32]
+    digest = hashlib.sha256((described + program).encode())
+    # From jax 0.12, the text leaves out the values of large arrays.
+    for array in _constants(traced.jaxpr):
+        digest.update(np.asarray(array).tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _constants(part: Any) -> Iterator[Any]:
+    """The arrays in a jaxpr, and in all that it calls."""
+    if isinstance(part, core.Literal):
+        yield part.val
+    elif isinstance(part, list | tuple):
+        for each in part:
+            yield from _constants(each)
+    elif isinstance(part, core.Jaxpr | core.ClosedJaxpr):
+        yield from getattr(part, "consts", ())
+        jaxpr = getattr(part, "jaxpr", part)
+        for equation in jaxpr.eqns:
+            yield from _constants([*equation.invars, *equation.params.values()])
+        yield from _constants(jaxpr.outvars)

@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -83,9 +84,11 @@ def test_initial_states_follow_from_parameters_and_totals():
     assert model._initial_state(model._pack({"people": 500, "I": 20})).tolist() == [480, 20]
 
 
-def test_the_fingerprint_follows_the_equations_and_the_arrays_they_close_over():
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit, lambda f: lambda t: jax.lax.cond(t > 0, f, lambda t: t, t)])
+def test_the_fingerprint_follows_the_equations_and_the_arrays_they_close_over(wrap):
     def with_table(table):
-        return bare(lambda t, y, p: [jnp.interp(t, np.arange(2000.0), table), 0])._fingerprint
+        rain = wrap(lambda t: jnp.interp(t, np.arange(2000.0), table))
+        return bare(lambda t, y, p: [rain(t), 0])._fingerprint
 
     table = np.ones(2000)
     assert with_table(table) == with_table(table.copy())
