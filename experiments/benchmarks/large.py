@@ -99,8 +99,3 @@ def dask_rows() -> list[Row]:
 
 def rows() -> list[Row]:
     return [*growth_rows(), checkpoint_row(), *dask_rows()]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.2f}× {row.peer} ({row.verdict}). {row.detail}")

@@ -111,8 +111,3 @@ def study_rows(design: np.ndarray) -> list[Row]:
 def rows() -> list[Row]:
     design = salib_sample.sample(dict(PROBLEM), N, calc_second_order=False, seed=0)
     return analysis_rows(design) + study_rows(design)
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f}× {row.peer} ({row.verdict}). {row.detail}")

@@ -29,8 +29,3 @@ def rows() -> list[Row]:
         )
         for state, target in (("warm", 3), ("cold", 6))
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f}× {row.peer} ({row.verdict}). {row.detail}")

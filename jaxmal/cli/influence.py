@@ -29,7 +29,7 @@ Methods (* also takes --draws, such as those of a fit, to which Sobol indices do
 @click.option("--draws", metavar="FILE", help="Use these input sets: a fit.nc, or a CSV with a column for each input.")
 @click.option("--area", metavar="NAME", help="Which area of a fit.")
 @study_options
-@click.option("--resamples", default=100, show_default=True, help="Of the bootstrap.")
+@click.option("--resamples", type=int, help="Of the bootstrap.  [default: 100, or 20 for delta]")
 @json_option
 @execution_options
 def command(

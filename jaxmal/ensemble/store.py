@@ -80,8 +80,9 @@ class Store:
             for name, array in chunk.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                     np.lib.format.write_array(entry, np.asarray(array), allow_pickle=False)
-        packed.write(self._seal(span, packed.getbuffer()))
-        self.write_sealed(span, packed.getbuffer())
+        # Not `getbuffer`: Python 3.12 can crash when it collects one that an error's traceback holds.
+        content = packed.getvalue()
+        self.write_sealed(span, content + self._seal(span, content))
 
     def read(self, span: Span) -> Chunk | None:
         """None where the chunk is missing or damaged."""
@@ -90,26 +91,26 @@ class Store:
         with np.load(io.BytesIO(sealed[:-_DIGEST_BYTES]), allow_pickle=False) as archive:
             return dict(archive)
 
-    def sealed(self, span: Span) -> memoryview | None:
+    def sealed(self, span: Span) -> bytes | None:
         """The bytes of a chunk's file, if they are sound."""
         try:
-            content = memoryview(self._path(span).read_bytes())
+            content = self._path(span).read_bytes()
         except FileNotFoundError:
             return None
         return content if self._seal(span, content[:-_DIGEST_BYTES]) == content[-_DIGEST_BYTES:] else None
 
-    def write_sealed(self, span: Span, sealed: memoryview) -> None:
+    def write_sealed(self, span: Span, sealed: bytes) -> None:
         self._write(self._path(span), sealed)
 
     def _path(self, span: Span) -> Path:
         return self.folder / f"{span[0]:012d}-{span[1]:012d}.npz"
 
-    def _seal(self, span: Span, content: memoryview) -> bytes:
+    def _seal(self, span: Span, content: bytes) -> bytes:
         digest = hashlib.sha256(f"{self._digest} {span[0]} {span[1]} ".encode())
         digest.update(content)
         return digest.digest()
 
-    def _write(self, path: Path, content: bytes | memoryview) -> None:
+    def _write(self, path: Path, content: bytes) -> None:
         with self._needing_room(), replacing(path, self.writer) as partial:
             partial.write_bytes(content)
 

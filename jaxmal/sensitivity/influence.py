@@ -43,7 +43,7 @@ def influence(
     outputs: str | Sequence[str] | None = None,
     n: int | None = None,
     seed: int = 0,
-    resamples: int = 100,
+    resamples: int | None = None,
     confidence: float = 0.95,
     drop_failed: bool = False,
     days: float | None = None,
@@ -62,6 +62,7 @@ def influence(
             a data frame, a dict of arrays, or the path of a CSV file. For prcc, pawn and delta.
             The usual output of a fit is `cases`.
         n: Points; for morris, trajectories; for efast, points for each input. Each method has its own default.
+        resamples: Of the bootstrap: 100, or 20 for delta.
 
     Returns:
         The method's `index` by output and parameter, with `index_low` and `index_high` if it has intervals,
@@ -70,6 +71,7 @@ def influence(
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     declared, seed = declared_model(model), checked_seed(seed)
+    resamples = METHODS[method].usual_resamples if resamples is None else resamples
     bootstrap, settings = Bootstrap(resamples, confidence, seed), Settings.of(rtol, atol, max_steps, dtype)
     inputs: Inputs | Draws
     if draws is None:

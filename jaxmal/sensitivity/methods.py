@@ -29,6 +29,7 @@ class Method:
     usual_n: int
     least_n: Callable[[int], int]
     takes_draws: bool = False
+    usual_resamples: int = 100
     rows: Callable[[int], int] = lambda inputs: 1
 
 
@@ -67,5 +68,14 @@ METHODS = {
         lambda inputs: 50,
         takes_draws=True,
     ),
-    "delta": Method("delta index", latin_hypercube, salib_methods.delta, 2048, lambda inputs: 100, takes_draws=True),
+    # SALib estimates many densities for each resample, which takes far longer than the solves.
+    "delta": Method(
+        "delta index",
+        latin_hypercube,
+        salib_methods.delta,
+        1024,
+        lambda inputs: 100,
+        takes_draws=True,
+        usual_resamples=20,
+    ),
 }

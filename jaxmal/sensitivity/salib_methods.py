@@ -91,7 +91,9 @@ def delta(points: np.ndarray, values: np.ndarray, bootstrap: Bootstrap) -> dict[
     from SALib.analyze import delta
 
     with _contained(bootstrap.seed):
-        found = delta.analyze(_problem(len(points)), points.T, values, bootstrap.resamples, bootstrap.confidence)
+        found = delta.analyze(
+            _problem(len(points)), points.T, values, bootstrap.resamples, bootstrap.confidence, method="delta"
+        )
     key = "delta_raw" if "delta_raw" in found else "delta"
     if np.isnan(found[key]).any():
         raise SolveError("SALib could not estimate delta from so few distinct values. Raise n, or use pawn or prcc.")

@@ -1,5 +1,6 @@
 """A real Dask cluster of two worker processes, on loopback."""
 
+import json
 import os
 import signal
 import sys
@@ -55,7 +56,7 @@ def test_workers_that_cannot_see_the_model_compile_it_once_and_give_the_same(cli
     after_one = client.run(compiled)
     # On each worker: one program for the model's structure, one for R0 and one for trajectories.
     assert [len(programs) for programs in after_one.values()] == [3, 3]
-    client.write_scheduler_file(tmp_path / "scheduler.json")
+    (tmp_path / "scheduler.json").write_text(json.dumps({"type": "Scheduler", "address": client.scheduler.address}))
     study.assert_same(study.run(scheduler=tmp_path / "scheduler.json"))
     assert client.run(compiled) == after_one
     assert not [name for name in client.cluster.scheduler.worker_plugins if name.startswith("jaxmal")]

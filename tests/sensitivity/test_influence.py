@@ -108,12 +108,12 @@ def test_pawn_is_salibs():
 
 
 def test_delta_is_salibs_and_repeats_with_seed_zero_without_touching_global_state():
-    options = {"ranges": CUBE, "method": "delta", "n": 200, "resamples": 4}
+    options = {"ranges": CUBE, "method": "delta", "n": 100, "resamples": 2}
     before = np.random.get_state()[1].copy(), warnings.formatwarning  # noqa: NPY002
     xr.testing.assert_identical(jaxmal.influence(ishigami, **options), jaxmal.influence(ishigami, **options))
     assert (np.random.get_state()[1] == before[0]).all() and warnings.formatwarning is before[1]  # noqa: NPY002
     result = jaxmal.influence(ishigami, seed=3, **options)
-    theirs = delta.analyze(problem(), *solves(result), num_resamples=4, seed=3)
+    theirs = delta.analyze(problem(), *solves(result), num_resamples=2, seed=3, method="delta")
     warnings.formatwarning = before[1]
     np.testing.assert_allclose(result["index"][0], theirs.get("delta_raw", theirs.get("delta")), atol=1e-9)
 

@@ -126,7 +126,7 @@ def test_a_failed_solve_is_counted_and_placed_and_costs_only_its_own_output():
     count = int((result["member_input"].sel(input="x1") > 3.1).sum())
     assert list(result["verdict"]) == ["ok", "failed", "failed"]
     assert list(result["failed"]) == [0, count, 5120]
-    assert result[INDICES].sel(output="holed").to_array().isnull().all()
+    assert result[INDICES].sel(output="holed").to_dataarray().isnull().all()
     assert f"No indices for holed: {count} of 5,120 solves failed" in notices(result)
     assert "x1 ≥ 3.1" in notices(result)
     assert_same(result.sel(output=["whole"]), jaxmal.sobol(ishigami, ranges=CUBE, n=1024))
