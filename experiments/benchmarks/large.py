@@ -1,5 +1,6 @@
 """What a large Sobol study costs: as it grows, with checkpoints, and on Dask."""
 
+import statistics
 import tempfile
 import time
 from typing import Any
@@ -13,8 +14,9 @@ from experiments.benchmarks.workloads import ATOL, RTOL, SEASONAL, seasonal
 MODEL = "ross-macdonald"
 # Base samples for a million parameter sets, at nine each.
 MILLION = 111_112
-# The base samples in each chunk of a seasonal study, from n = 2**20 on.
-LONGEST_CHUNK = 2**14
+# The base samples in each chunk of a seasonal study, from n = 2**21 on.
+LONGEST_CHUNK = 2**15
+PAIRS = 14
 # Start-up is left out of the time, since it would flatter the larger study.
 _TIMED_STUDY = """
 import sys, time, jaxmal
@@ -55,15 +57,17 @@ def checkpoint_row() -> Row:
     study(None)
     with tempfile.TemporaryDirectory() as folder:
         rivals = {"with": lambda: study(tempfile.mkdtemp(dir=folder)), "without": lambda: study(None)}
-        seconds = best_seconds(rivals, rounds=7)
-    detail = f"{seconds['with']:.3g} s against {seconds['without']:.3g} s"
-    return Row("a study with checkpoints: time", "none", seconds["with"] / seconds["without"], 1.05, True, detail)
+        # The cost is less than a machine's own unsteadiness, so many neighbouring pairs are compared.
+        pairs = [best_seconds(dict(sorted(rivals.items(), reverse=turn % 2 == 1)), rounds=1) for turn in range(PAIRS)]
+    low, ratio, high = statistics.quantiles([pair["with"] / pair["without"] for pair in pairs])
+    detail = f"the median of {PAIRS} pairs of studies; the middle half is {low:.2f} to {high:.2f}"
+    return Row("a study with checkpoints: time", "none", ratio, 1.05, True, detail)
 
 
 def dask_rows() -> list[Row]:
     from distributed import Client, LocalCluster
 
-    def study(n: int = 2**14, **execution: Any) -> None:
+    def study(n: int = LONGEST_CHUNK, **execution: Any) -> None:
         jaxmal.sobol(seasonal, outputs="final:I", n=n, rtol=RTOL, atol=ATOL, execution=jaxmal.Execution(**execution))
 
     def cost_of_a_task(n: int) -> float:
@@ -79,7 +83,7 @@ def dask_rows() -> list[Row]:
         seconds = best_seconds({"dask": lambda: study(scheduler=client), "threads": lambda: study(threads=2)})
         cost_of_a_task(4096)
         handling = cost_of_a_task(2**20)
-    computing = 2 * seconds["dask"] * LONGEST_CHUNK / 2**14
+    computing = 2 * seconds["dask"]
     return [
         Row(
             "a seasonal study on two one-core Dask workers",

@@ -18,6 +18,7 @@ from jaxmal.ensemble.manifest import Manifest
 from jaxmal.ensemble.progress import Progress
 from jaxmal.ensemble.session import hold
 from jaxmal.ensemble.store import Chunk, Span, Store
+from jaxmal.ensemble.upgrades import manifest_for
 
 if TYPE_CHECKING:
     from jaxmal.ensemble.cluster import Cluster
@@ -35,7 +36,7 @@ class Job:
         spans: The (start, stop) of each chunk, in units of the job's own: members, base samples or areas.
         work: `work(start, stop)` computes a chunk on the calling thread. It must depend on nothing else, and
             pickle with cloudpickle.
-        identity: Gives plain data and arrays that fix what any span's chunk holds (the model's fingerprint,
+        identity: Gives plain data and arrays that fix what any span's chunk holds (the fingerprint, as "model";
             inputs, seed, solver settings) but not how many spans there are. The order of a dict does not count.
             Called only where there is a checkpoint.
         solves_per_unit: For progress, and the count of solves announced before a long run.
@@ -89,7 +90,8 @@ class _Run:
         self.store = None
         if execution.checkpoint is not None:
             folder = Path(execution.checkpoint) / folder_name(job.label.split()[0])
-            self.store = Store(folder, Manifest.of(job.identity()), execution.shard)
+            manifest = manifest_for(folder, Manifest.of(job.identity()), job.spans, job.work)
+            self.store = Store(folder, manifest, execution.shard)
             self.store.check()
             require_disk(folder, len(set(self.spans) - self.store.spans()), job.bytes_per_chunk)
 

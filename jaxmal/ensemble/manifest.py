@@ -55,14 +55,20 @@ class Manifest:
         document = {"format": STORE_FORMAT, "digest": self.digest, "study": self.study, "versions": self.versions}
         return json.dumps(document, indent=1).encode()
 
+    def may_differ_by_upgrade(self, other: "Manifest") -> bool:
+        """Whether the versions differ, and with them nothing but what a version can change."""
+        changed = {key for key in self.study | other.study if self.study.get(key) != other.study.get(key)}
+        is_upgrade = any(self.versions.get(name) != other.versions.get(name) for name in ("jaxmal", "jax", "python"))
+        return is_upgrade and bool(changed) and changed <= {"model", "jaxmal version"}
+
     def differences(self, other: "Manifest", here: str, there: str) -> str:
-        found = differences(self.study, other.study, here, there)
+        found = _differences(self.study, other.study, here, there)
         if (mine := self.versions.get("jax")) != (theirs := other.versions.get("jax")):
             found.append(f"JAX is {mine} {here} but {theirs} {there}, which can change a model's fingerprint")
         return "; ".join(found)
 
 
-def differences(first: dict[str, Any], second: dict[str, Any], here: str, there: str) -> list[str]:
+def _differences(first: dict[str, Any], second: dict[str, Any], here: str, there: str) -> list[str]:
     """In words, such as "seed is 1 now but 0 there"."""
     found = [
         f"{name} differs"

@@ -1,5 +1,6 @@
 """A job's work as bytes, for workers that cannot see the user's files."""
 
+import os
 import site
 import sys
 import sysconfig
@@ -45,14 +46,14 @@ def packed(work: Callable[..., Any]) -> bytes:
 def _own_modules() -> list[ModuleType]:
     libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     installed = [Path(folder) for folder in libraries] + [Path(__file__).parents[1]]
-    installed += [folder.resolve() for folder in installed]
+    # As text, since comparing thousands of paths would delay every job.
+    prefixes = tuple(f"{each}{os.sep}" for folder in installed for each in (folder, folder.resolve()))
     found = []
     for name, module in list(sys.modules.items()):
         # Read from its dict, since a lazy module would import itself to answer.
         contents = vars(module) if type(module) is ModuleType else {}
-        file = contents.get("__file__")
-        if contents.get("__name__") == name and isinstance(file, str) and file.endswith(".py"):
-            path = Path(file)
-            if "site-packages" not in path.parts and not any(map(path.is_relative_to, installed)):
-                found.append(module)
+        file: Any = contents.get("__file__")
+        is_source = contents.get("__name__") == name and isinstance(file, str) and file.endswith(".py")
+        if is_source and not file.startswith(prefixes) and "site-packages" not in Path(file).parts:
+            found.append(module)
     return found

@@ -56,7 +56,7 @@ class ModelResponse(Response):
         self._is_integrated = any(output.is_integrated for output in self.outputs)
         is_periodic = self._sources != ["run"] and not self.model._is_autonomous
         self.members_per_chunk = 2 ** (
-            9 if self.is_stochastic else 11 if is_periodic else 13 if self._is_integrated else 16
+            9 if self.is_stochastic else 11 if is_periodic else 14 if self._is_integrated else 16
         )
 
     def _members(self, points: np.ndarray) -> Members:

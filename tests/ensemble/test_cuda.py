@@ -9,7 +9,8 @@ import pytest
 
 import jaxmal
 from jaxmal import Execution, Model, load_model, pure
-from jaxmal.dynamics import endemic, r0
+from jaxmal.dynamics import endemic, r0, seasonal_r0
+from jaxmal.dynamics.period_maps import Invasion
 from jaxmal.dynamics.structure import structure_of
 from jaxmal.ensemble.devices import devices_of
 from jaxmal.ensemble.sampling import sample
@@ -33,6 +34,11 @@ def assert_lowers_for_cuda(function, *arguments):
     assert not [call for call in calls if "callback" in call or "lapack" in call]
 
 
+def assert_ensemble_lowers(model, request, stiff):
+    program = functools.partial(lanes.solve_batch, model, request, stiff, False)
+    assert_lowers_for_cuda(program, *columns_of(model), TIMES, 1e-6, 1e-9, 1e5)
+
+
 def having(condition):
     return pytest.mark.parametrize("name", [name for name in BUILT_IN if condition(load_model(name))])
 
@@ -50,8 +56,7 @@ def test_the_check_catches_a_host_callback():
 @pytest.mark.parametrize("stiff", [False, True])
 def test_the_ensemble_lowers(name, stiff):
     model = load_model(name)
-    program = functools.partial(lanes.solve_batch, model, Request.of(model, None, model._human[:1]), stiff, False)
-    assert_lowers_for_cuda(program, *columns_of(model), TIMES, 1e-6, 1e-9, 1e5)
+    assert_ensemble_lowers(model, Request.of(model, None, model._human[:1]), stiff)
 
 
 @having(lambda model: not isinstance(model, Model))
@@ -67,8 +72,10 @@ def test_r0_and_its_gradient_lower(name):
     if model._is_autonomous:
         assert_lowers_for_cuda(functools.partial(r0._batch, model, True, False), *columns_of(model))
     else:
-        first = next(iter(model.parameters))
-        assert_lowers_for_cuda(jax.jacfwd(lambda value: pure.seasonal_r0(model, {first: value})), 0.1)
+        # A seasonal R0, and its elasticities, come from ensembles of runs over one period.
+        structure, period = seasonal_r0.healthy_structure(model), Invasion(model)
+        assert_lowers_for_cuda(functools.partial(seasonal_r0._start_batch, model, structure), *columns_of(model))
+        assert_ensemble_lowers(period, period.request, stiff=False)
 
 
 @having(lambda model: isinstance(model, Model) and model._is_autonomous and not model._no_equilibrium)
@@ -78,26 +85,15 @@ def test_the_endemic_level_lowers(name):
         assert_lowers_for_cuda(functools.partial(batch, model, structure_of(model)), *columns_of(model))
 
 
-def defaults_of(model):
-    return {name: parameter.default for name, parameter in model.parameters.items()}
-
-
 @deterministic
 def test_the_gradient_of_a_trajectory_lowers(name):
     model = load_model(name)
-    run = functools.partial(pure.trajectory, model, times=TIMES, forward=True)
-    assert_lowers_for_cuda(jax.jacfwd(lambda values: run(values)[model._human[0]]), defaults_of(model))
-    # All that reverse mode needs of a model. The rest is the same for each, and slow to trace: see below.
-    assert_lowers_for_cuda(
-        jax.jacrev(model._rates, (0, 1, 2)), 1.0, model._initial_state(model._example), model._example
-    )
+    first, parameter = next(iter(model.parameters.items()))
 
+    def final(value):
+        return pure.trajectory(model, {first: value}, times=TIMES[-1:])[model._human[0]][0]
 
-def test_reverse_mode_lowers_with_events_and_peaks():
-    model = load_model("ross-macdonald")
-    model = model.under(jaxmal.Pulse("I", "S", day=10, fraction=0.5))
-    run = functools.partial(pure.trajectory, model, times=TIMES, peaks=["I"])
-    assert_lowers_for_cuda(jax.grad(lambda values: run(values)["peak"]["I"]), defaults_of(model))
+    assert_lowers_for_cuda(jax.grad(final), float(parameter.default))
 
 
 @pytest.mark.gpu

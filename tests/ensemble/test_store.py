@@ -128,11 +128,25 @@ def test_a_damaged_manifest_is_mended_only_by_its_own_study(squares, kept, damag
     assert path.read_text() == sound
 
 
-def test_a_newer_format_or_another_release_is_refused(squares, kept, monkeypatch):
+def test_after_an_upgrade_a_new_fingerprint_is_believed_only_if_stored_chunks_come_out_the_same(
+    squares, kept, monkeypatch
+):
+    def run(model, seed=0, **options):
+        return squares.run(kept, identity=lambda: {"model": model, "seed": seed}, **options)
+
+    run("old", n=32)
+    with pytest.raises(InputError, match="different study"):
+        run("new")
+    monkeypatch.setattr("jaxmal.ensemble.manifest.versions", lambda: {"jax": "99"})
+    for changed in ({"offset": 0.01}, {"seed": 1}):
+        with pytest.raises(InputError, match="different study"):
+            run("new", **changed)
+    with pytest.warns(JaxmalWarning, match="agree, so it goes on"):
+        assert run("new") == [0, 8, 32]
+
+
+def test_a_newer_format_is_refused(squares, kept):
     squares.run(kept)
-    monkeypatch.setattr("jaxmal.ensemble.manifest.__version__", "99.0")
-    with pytest.raises(InputError, match=r'jaxmal version is "99.0" now'):
-        squares.run(kept)
     next(kept.checkpoint.rglob("manifest.json")).write_text(json.dumps({"format": 2}))
     with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
         squares.run(kept)

@@ -112,7 +112,7 @@ def test_ctrl_c_says_how_to_go_on(study, start, tmp_path, chunks_in):
 def test_a_full_disk_loses_nothing(study, tmp_path, chunks_in):
     import resource
 
-    study.run(n=2**13, checkpoint=tmp_path)
+    study.run(n=2**12, checkpoint=tmp_path)
     finished, limits = chunks_in(tmp_path, least=2), resource.getrlimit(resource.RLIMIT_FSIZE)
     # The system itself now fails each write of this process part of the way through a chunk.
     resource.setrlimit(resource.RLIMIT_FSIZE, (min(path.stat().st_size for path in finished) // 2, limits[1]))
