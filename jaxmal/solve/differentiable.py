@@ -70,6 +70,15 @@ class _FollowingPeaks(diffrax.AbstractAdaptiveSolver, diffrax.AbstractWrappedSol
     def interpolation_cls(self) -> Any:  # type: ignore[override]
         return self.solver.interpolation_cls
 
+    # `diffeqsolve` takes a wrapped solver for the kind that it wraps, and fills in these two.
+    @property
+    def scan_kind(self) -> Any:
+        return self.solver.scan_kind
+
+    @property
+    def root_finder(self) -> Any:
+        return self.solver.root_finder
+
     def order(self, terms: Any) -> Any:
         return self.solver.order(terms)
 

@@ -28,13 +28,14 @@ _BREAK_EVEN_STEP = 0.5
 
 
 def lane_count(size: int, members: int, stiff: bool, on_cpu: bool) -> int:
-    """On a CPU, as many as keep a step's arrays in the nearest cache. On a GPU, enough to fill it."""
+    """On a CPU, few enough to keep a step's arrays in cache. On a GPU, enough to fill it."""
     if not on_cpu:
         return max(members // 4, min(members, 1024))
     if stiff and size > MOST_INVERTED:
         # The library factorises one lane at a time.
         return min(members, 8 if size <= 64 else 2)
-    return min(members, 32 if stiff or size > 12 else 64)
+    # The compiler would unroll a loop over fewer, which doubles its own time for no gain.
+    return min(members, 80 if stiff else 64 if size <= 64 else 32)
 
 
 def solve_batch(model: Model, request: Request, stiff: bool, on_cpu: bool, *arguments: jax.Array) -> Solved:

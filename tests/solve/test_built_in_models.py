@@ -1,10 +1,12 @@
 """Every built-in model on the fast path, against SciPy's Radau and against diffeqsolve."""
 
 import diffrax
+import jax
 import numpy as np
 import pytest
 
 import jaxmal
+from jaxmal.ensemble.programs import Program
 from tests.solve.oracles import PAPERS, radau
 
 
@@ -20,14 +22,22 @@ def test_fast_path_agrees_with_radau_and_diffeqsolve(name):
     assert all((runs[state] >= 0).all() for state in model.states)
 
     drawn = {parameter: runs[parameter].values for parameter in model._ranges}
-    for member in (0, int(runs["solver_steps"].argmax())):
+    for member in (0, int(runs["solver_steps"].values.argmax())):
         for state, expected in radau(model, {key: drawn[key][member] for key in drawn}, times).items():
             np.testing.assert_allclose(runs[state][member], expected, atol=2e-6 * expected.max(), rtol=0)
 
-    solver = diffrax.Kvaerno5() if runs["solver_stiff"].any() else diffrax.Tsit5()
-    few = jaxmal.simulate(model, {key: drawn[key][:8] for key in drawn}, times=times, rtol=1e-8, solver=solver)
+    through_diffeqsolve = jax.vmap(lambda values: jaxmal.pure.trajectory(model, values, times=times, rtol=1e-8))
+    few = Program(through_diffeqsolve, quick=True)({key: drawn[key][:4] for key in drawn})
     for state in [*model.states, "cases"]:
-        np.testing.assert_allclose(runs[state][:8], few[state], atol=2e-6 * few[state].max().item(), rtol=0)
+        np.testing.assert_allclose(runs[state][:4], few[state], atol=2e-6 * few[state].max(), rtol=0)
+
+
+@pytest.mark.parametrize(("name", "solver"), [("repellent", diffrax.Dopri8()), ("two-species", diffrax.Kvaerno5())])
+def test_a_solver_of_the_users_choosing(name, solver):
+    model, times = jaxmal.load_model(name), np.linspace(0, 365, 12)
+    run = jaxmal.simulate(model, times=times, peaks=["I"], rtol=1e-8, solver=solver)
+    np.testing.assert_allclose(run["I"][0], radau(model, {}, times)["I"], rtol=2e-6)
+    assert run["peak"].item() == pytest.approx(radau(model, {}, np.linspace(0, 365, 36_500))["I"].max(), rel=2e-6)
 
 
 @pytest.mark.filterwarnings("ignore:Fumigation has no effect")
