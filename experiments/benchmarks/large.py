@@ -17,6 +17,11 @@ MILLION = 111_112
 # The base samples in each chunk of a seasonal study, from n = 2**21 on.
 LONGEST_CHUNK = 2**15
 PAIRS = 14
+# As `--workers` and the recipe in the docs have them.
+DASK_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 # Start-up is left out of the time, since it would flatter the larger study.
 _TIMED_STUDY = """
 import sys, time, jaxmal
@@ -65,9 +70,10 @@ def checkpoint_row() -> Row:
 
 
 def dask_rows() -> list[Row]:
+    import dask
     from distributed import Client, LocalCluster
 
-    def study(n: int = LONGEST_CHUNK, **execution: Any) -> None:
+    def study(n: int = 2 * LONGEST_CHUNK, **execution: Any) -> None:
         jaxmal.sobol(seasonal, outputs="final:I", n=n, rtol=RTOL, atol=ATOL, execution=jaxmal.Execution(**execution))
 
     def cost_of_a_task(n: int) -> float:
@@ -77,13 +83,18 @@ def dask_rows() -> list[Row]:
         return (time.process_time() - spent) / (cluster.scheduler.n_tasks - tasks)
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+    with (
+        dask.config.set(DASK_SETTINGS),
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
         study(4096, threads=2)
         study(4096, scheduler=client)
-        seconds = best_seconds({"dask": lambda: study(scheduler=client), "threads": lambda: study(threads=2)})
+        seconds = best_seconds({"dask": lambda: study(scheduler=client), "threads": lambda: study(threads=2)}, rounds=2)
         cost_of_a_task(4096)
-        handling = cost_of_a_task(2**20)
-    computing = 2 * seconds["dask"]
+        handling = cost_of_a_task(2**19)
+    # Two cores did two chunks' worth.
+    computing = seconds["dask"]
     return [
         Row(
             "a seasonal study on two one-core Dask workers",

@@ -143,7 +143,7 @@ def test_derivative_bounds_lie_above_total_indices_and_a_jump_is_noticed():
     assert "a jump" in notices(jaxmal.influence(lambda x: x[0] > 0, ranges=CUBE, method="dgsm"))
 
 
-def test_derivative_bounds_of_a_model_match_closed_forms():
+def test_derivative_bounds_of_a_model_match_closed_forms(quick_to_compile):
     model = jaxmal.Model(
         lambda t, y, p: [jaxmal.Flow("S", "I", p.a * y.S * y.I, infection=True), jaxmal.Flow("I", "S", p.b * y.I)],
         states={"S": 0.99, "I": 0.01},

@@ -75,7 +75,7 @@ def test_a_set_value_leaves_the_models_own_ranges():
     assert recorded(result, "settings")["values"] == {"bites": 0.1}
 
 
-def test_outputs_of_runs_match_the_closed_form():
+def test_outputs_of_runs_match_the_closed_form(quick_to_compile):
     ranges = RANGES | {"unused": (0, 1)}
     result = jaxmal.sobol(SIS, ranges=ranges, outputs=RUN_OUTPUTS, step=10, n=32, keep_members=True)
     beta, recovery, _ = result["member_input"].values
@@ -90,7 +90,7 @@ def test_outputs_of_runs_match_the_closed_form():
     assert recorded(result, "settings")["rtol"] == 1e-6
 
 
-def test_solver_noise_has_no_variance_but_a_small_real_signal_does():
+def test_solver_noise_has_no_variance_but_a_small_real_signal_does(quick_to_compile):
     options = {"outputs": RUN_OUTPUTS, "n": 32, "days": 3000, "step": 1000}
     dying = jaxmal.sobol(SIS, ranges={"beta": (0.01, 0.02), "recovery": (0.2, 0.4)}, **options)
     assert dying["verdict"].sel(output="final:I") == "no variance"
@@ -106,7 +106,7 @@ def test_solver_noise_has_no_variance_but_a_small_real_signal_does():
     np.testing.assert_allclose(result["ST"][0], [0.2, 0.8], atol=0.01)
 
 
-def test_a_failed_solve_is_retried_and_reported_if_it_fails_again():
+def test_a_failed_solve_is_retried_and_reported_if_it_fails_again(quick_to_compile):
     options = {"ranges": RANGES, "outputs": RUN_OUTPUTS, "step": 10, "n": 16}
     with pytest.raises(jaxmal.SolveError):
         jaxmal.simulate(SIS, times=[30], max_steps=7)
@@ -118,7 +118,7 @@ def test_a_failed_solve_is_retried_and_reported_if_it_fails_again():
     assert "used up max_steps" in notices(hopeless)
 
 
-def test_float32_is_checked_against_float64_and_deaths_are_an_output():
+def test_float32_is_checked_against_float64_and_deaths_are_an_output(quick_to_compile):
     model = jaxmal.Model(
         lambda t, y, p: [jaxmal.Flow("I", None, p.rate * y.I, death=True)], states={"I": 1}, parameters={"rate": 1}
     )
@@ -132,7 +132,7 @@ def test_float32_is_checked_against_float64_and_deaths_are_an_output():
         assert notice in notices(narrow)
 
 
-def test_the_strength_and_timing_of_an_intervention_are_inputs():
+def test_the_strength_and_timing_of_an_intervention_are_inputs(quick_to_compile):
     model = SIS.under(jaxmal.Schedule("beta", factor=0.5, start=10, name="nets"))
     result = jaxmal.sobol(model, ranges={"nets_factor": (0, 1), "nets_start": (0, 20)}, n=4, keep_members=True)
     assert list(result["output"]) == ["peak:I", "cases"]
@@ -146,7 +146,7 @@ def test_the_strength_and_timing_of_an_intervention_are_inputs():
         assert cases == pytest.approx(solve_ivp(rates, (start, 30), [before, earlier], rtol=1e-9).y[1, -1], rel=1e-4)
 
 
-def test_a_seasonal_model_gives_its_seasonal_r0_and_yearly_cycle():
+def test_a_seasonal_model_gives_its_seasonal_r0_and_yearly_cycle(quick_to_compile):
     model = SIS.under(jaxmal.Season("beta", amplitude=0.5))
     assert [output.name for output in model_outputs(model, None)] == ["r0", "yearly_mean:I"]
     outputs = ["r0", "yearly_mean:I", "yearly_low:I", "yearly_high:I"]
