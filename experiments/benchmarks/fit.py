@@ -1,8 +1,8 @@
 """One province fitted by jaxmal, against SciPy's `minimize` over `odeint` with finite differences.
 
 Both climb the same posterior from the middle of its priors, on the simulated example. SciPy is helped: its
-coordinates are scaled by the priors, and it is handed jaxmal's dispersion and the sizes of the trends. jaxmal's
-time includes its 384 draws and the reproduction number, but not compilation.
+coordinates are scaled by the priors, and it is handed jaxmal's dispersion and the trends' sizes and levels.
+jaxmal's time includes its 384 draws and the reproduction number, but not compilation.
 """
 
 import contextlib
@@ -34,6 +34,7 @@ class Posterior:
         self.dispersion = fit["estimate"].sel(parameter="dispersion").item()
         self.days = np.append(0.0, (fit["end"] - fit["start"][0]).values / np.timedelta64(1, "D"))
         self.trends = {trend["parameter"]: (trend["every"], self._factor(trend)) for trend in settings["trends"]}
+        self.levels = [k for k, name in enumerate(self.priors) if name in self.trends]
         self.size = len(self.priors) + sum(len(factor) for _, factor in self.trends.values())
 
     def _factor(self, trend: dict[str, Any]) -> np.ndarray:
@@ -105,7 +106,11 @@ def race(work: str, **options: Any) -> Row:
     ours()
     seconds = best_seconds({"jaxmal": ours})["jaxmal"]
     posterior = Posterior(fits[-1])
-    goal, losses, started = posterior.loss(fits[-1]["peak"].values[:-1]), [], time.perf_counter()
+    peak = fits[-1]["peak"].values[:-1]
+    start = np.zeros(posterior.size)
+    start[posterior.levels] = peak[posterior.levels]
+    bounds = [(x, x) if k in posterior.levels else (-6, 6) for k, x in enumerate(start)]
+    goal, losses, started = posterior.loss(peak), [], time.perf_counter()
 
     def watched(u: np.ndarray) -> float:
         losses.append(posterior.loss(u))
@@ -114,8 +119,7 @@ def race(work: str, **options: Any) -> Row:
         return losses[-1]
 
     with contextlib.suppress(TimeoutError):
-        bounds = [(-6, 6)] * posterior.size
-        optimize.minimize(watched, np.zeros(posterior.size), bounds=bounds, options={"eps": 1e-5, "ftol": 1e-12})
+        optimize.minimize(watched, start, bounds=bounds, options={"eps": 1e-5, "ftol": 1e-12})
     peer, short = time.perf_counter() - started, np.nanmin(losses) - goal
     outcome = (
         "as good" if short < NEAR else f"stopped {short:.3g} short in log posterior, so the ratio is a lower bound"
@@ -131,8 +135,3 @@ def race(work: str, **options: Any) -> Row:
 
 def rows() -> list[Row]:
     return [race("default options"), race("no trends", trends=[])]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f}× {row.peer} ({row.verdict}). {row.detail}")

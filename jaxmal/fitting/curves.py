@@ -34,6 +34,10 @@ _ADAPTIVE_LANES = 4
 _PADDING = 128
 
 
+def kernels_here() -> Kernels:
+    return CpuKernels() if current_device().platform == "cpu" else Kernels()
+
+
 def people(model: Model, p: Any) -> Any:
     """How many people the model's cases arise from: 1, unless its states count them."""
     counted = [position for position, state in enumerate(model.states.values()) if state.unit == "people"]
@@ -90,8 +94,7 @@ class Curves:
     def _on_mesh(self, function: Callable[..., Any], rows: np.ndarray, level: int) -> Any:
         padding = (0, -(len(self.edges) - 1) % _PADDING)
         mesh = np.pad(self.edges, padding, "edge"), np.pad(steps_per_period(self.model, self.edges, level), padding)
-        kernels = CpuKernels() if current_device().platform == "cpu" else Kernels()
-        return in_batches(program_for(self.model, function, kernels), rows, _LANES, *mesh)
+        return in_batches(program_for(self.model, function, kernels_here()), rows, _LANES, *mesh)
 
     def _stepped(self, rows: np.ndarray, level: int) -> np.ndarray:
         return self._on_mesh(_values, rows, level)[:, : len(self.edges) - 1]

@@ -16,10 +16,10 @@ from jaxmal.ensemble.jobs import Job, run_job, split
 from jaxmal.ensemble.sampling import checked_seed
 from jaxmal.fitting import saved
 from jaxmal.fitting.laplace import antithetic
-from jaxmal.fitting.notices import some
 from jaxmal.fitting.observations import dates_of
 from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.fitting.summaries import QUANTILES, Arrays, predictive, stream
+from jaxmal.surveillance.reading import some
 
 
 def forecast(
@@ -97,11 +97,12 @@ def _one(
 
 def continued(problem: Problem, longer: Problem, coordinates: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Each draw's `u` for the `longer` problem, whose further knots are drawn from the trends' priors."""
-    u, first = coordinates[:, :-1], len(problem.priors)
-    parts = [u[:, :first]]
-    for known, needed in zip(problem.knot_counts, longer.knot_counts, strict=True):
-        parts += [u[:, first : first + known], antithetic(random, len(u), needed - known)]
-        first += known
+    u = coordinates[:, :-1]
+    parts = [u[:, : len(problem.priors)]]
+    for knots, needed, own in zip(
+        problem.knot_slices, longer.knot_counts, random.spawn(len(problem.trends)), strict=True
+    ):
+        parts += [u[:, knots], antithetic(own, len(u), needed - (knots.stop - knots.start))]
     return np.hstack(parts)
 
 

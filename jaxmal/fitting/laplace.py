@@ -16,7 +16,7 @@ _FLAT = 1e-8
 
 def antithetic(random: np.random.Generator, count: int, width: int) -> np.ndarray:
     """Standard normal numbers in opposite pairs, which steady a median."""
-    half = random.standard_normal(((count + 1) // 2, 1, width))
+    half = random.standard_normal((width, 1, (count + 1) // 2)).T
     return np.concatenate([half, -half], axis=1).reshape(2 * len(half), width)[:count]
 
 

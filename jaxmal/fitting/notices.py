@@ -1,7 +1,5 @@
 """What the reader of a fit should know. Each kind of trouble gets one notice, however many areas have it."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import xarray as xr
 
@@ -9,11 +7,7 @@ from jaxmal.core.errors import InputError, SolveError
 from jaxmal.core.status import EXPLANATIONS, Status
 from jaxmal.fitting.problem import Problem
 from jaxmal.fitting.summaries import FEWEST_COUNTS
-
-
-def some(names: Iterable[str], most: int = 4) -> str:
-    names = [str(name) for name in names]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+from jaxmal.surveillance.reading import some
 
 
 def fit_notices(result: xr.Dataset, problem: Problem) -> list[str]:
@@ -81,7 +75,7 @@ def _failures(result: xr.Dataset, problem: Problem) -> list[str]:
     lost = (status == Status.OK)[:, None] & ~np.isin(attempts, (Status.OK, Status.NOT_CONVERGED))
     if lost.any():
         first = np.flatnonzero(lost.any(axis=1))[0]
-        listed = some(map(str, np.flatnonzero(lost[first])), most=8)
+        listed = some([str(start) for start in np.flatnonzero(lost[first])], most=8)
         notices.append(
             f"Some starts could not be solved in {some(names[lost.any(axis=1)])}, and the best of the rest is used. "
             f"In {names[first]} they are {listed}, counting from 0: {EXPLANATIONS[Status(attempts[first].max())]}."
@@ -109,5 +103,6 @@ def _unidentified(result: xr.Dataset) -> list[str]:
             f"{names[k]} (apart from {partners[k]})" if partners[k] else names[k] for k in np.flatnonzero(vague[0])
         ]
     else:
-        items = [f"{names[k]} ({vague[:, k].sum()} of {len(vague)} areas)" for k in np.flatnonzero(vague.any(axis=0))]
+        items = [f"{names[k]} in {vague[:, k].sum()}" for k in np.flatnonzero(vague.any(axis=0))]
+        items[-1] += f" of the {len(vague)} areas"
     return [f"Not identifiable from these data, and so resting on the priors: {', '.join(items)}."]

@@ -10,15 +10,16 @@ from jax.scipy import special
 
 from jaxmal.core.errors import import_extra
 from jaxmal.ensemble.programs import program_for
-from jaxmal.fitting.curves import ADAPTIVE, adaptive_cases, people
+from jaxmal.fitting.curves import ADAPTIVE, adaptive_cases, kernels_here, people
 from jaxmal.fitting.laplace import Laplace
 from jaxmal.fitting.likelihoods import floored
 from jaxmal.fitting.problem import Problem
-from jaxmal.fitting.stepping import stepped, steps_per_period
+from jaxmal.fitting.stepping import stepped_cases, steps_per_period
 from jaxmal.solve.kernels import Kernels
 
 CHAINS = 4
-_WARM_UP = 300
+# Short, since the chains start from Laplace draws and only the step size is adapted.
+_WARM_UP = 100
 _DEEPEST_TREE = 8
 
 
@@ -36,10 +37,10 @@ def require_numpyro() -> Any:
 
 
 def _sample(
-    model: Any, problem: Problem, level: int, length: int, seed: Any, starts: Any, frame: Any, area: Any
+    model: Any, problem: Problem, kernels: Kernels, level: int, length: int, seed: Any, starts: Any, given: Any
 ) -> tuple[jax.Array, jax.Array]:
     """The chains move in `x`, in which the Laplace approximation is the standard normal distribution."""
-    (centre, factor), (fixed_rows, stretch, counts, population) = frame, area
+    centre, factor, fixed_rows, stretch, counts, population = given
 
     def potential(x: jax.Array) -> jax.Array:
         u = centre + factor @ x
@@ -49,9 +50,7 @@ def _sample(
             cases = adaptive_cases(model, p, problem.edges)
         else:
             steps = int(steps_per_period(model, problem.edges, level).max())
-            cases = stepped(model, Kernels(), p[:, None], jnp.asarray(problem.edges), steps)[:, -1, 0] / people(
-                model, p
-            )
+            cases = stepped_cases(model, kernels, p, problem.edges, steps) / people(model, p)
         mean, noise = floored(cases * row[-1] * population, jnp), problem.noise(u[-1], jnp)
         density = problem.likelihood.log_density(jnp.nan_to_num(counts), mean, noise, jnp, special)
         energy = u @ u / 2 - jnp.where(jnp.isnan(counts), 0.0, density).sum()
@@ -62,7 +61,13 @@ def _sample(
     def chain(key_and_start: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         key, start = key_and_start
         state = begin(
-            start, _WARM_UP, step_size=0.3, target_accept_prob=0.85, max_tree_depth=_DEEPEST_TREE, rng_key=key
+            start,
+            _WARM_UP,
+            step_size=0.2,
+            adapt_mass_matrix=False,
+            target_accept_prob=0.85,
+            max_tree_depth=_DEEPEST_TREE,
+            rng_key=key,
         )
 
         def step(state: Any, _: None) -> tuple[Any, tuple[jax.Array, jax.Array]]:
@@ -84,10 +89,10 @@ def sample(laplace: Laplace, starts: np.ndarray, count: int, level: int, random:
     centre = np.append(peak.u[0], peak.noise_u)
     stretch = problem.by_coordinate(peak.areas.unrest)
     area = problem.fixed_rows(peak.areas), stretch, peak.areas.counts[0], peak.areas.population[0]
-    program = program_for(problem.model, _sample, problem, level, -(-count // CHAINS))
+    program = program_for(problem.model, _sample, problem, kernels_here(), level, -(-count // CHAINS))
     with jax.numpy_rank_promotion("allow"):
         draws, divergences = program(
-            random.integers(2**31), np.linalg.solve(factor, (starts - centre).T).T, (centre, factor), area
+            random.integers(2**31), np.linalg.solve(factor, (starts - centre).T).T, (centre, factor, *area)
         )
     diagnostics = require_numpyro().diagnostics
     return Chains(

@@ -114,11 +114,13 @@ def date_span(name: str, value: Any) -> tuple[np.datetime64, np.datetime64]:
 def dates_of(cases: xr.Dataset, more: int = 0) -> np.ndarray:
     """The day on which each period starts, then the day after the last, and so on for `more` periods like it."""
     dates = np.append(cases["start"].values, cases["end"].values[-1])
-    if whole_number("periods", more, least=0) > MOST_PERIODS or more * (dates[-1] - dates[-2]) / DAY > 50 * 366:
+    if whole_number("periods", more, least=0) > MOST_PERIODS or more * np.median(np.diff(dates) / DAY) > 50 * 366:
         raise InputError(f"A projection reaches at most 50 years and {MOST_PERIODS:,} periods; got {more:,} periods.")
     months = dates.astype("datetime64[M]")
-    last = (months if (months == dates).all() else dates)[-2:]
-    return np.append(dates, (last[1] + (last[1] - last[0]) * np.arange(1, int(more) + 1)).astype(dates.dtype))
+    edges = months if (months == dates).all() else dates
+    # Not the last period's length: a year may end in a part week.
+    usual = np.sort(np.diff(edges))[(len(edges) - 1) // 2]
+    return np.append(dates, (edges[-1] + usual * np.arange(1, int(more) + 1)).astype(dates.dtype))
 
 
 def days_of(dates: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from jaxmal.fitting.observations import dates_of, days_of
 from jaxmal.fitting.priors import requested, vague_prior
 from jaxmal.fitting.problem import Areas, Problem
 from jaxmal.models import load_deterministic
+from jaxmal.surveillance.reading import some
 
 ASSUMED_POPULATION = 1_000_000
 MOST_KNOTS = 600
@@ -181,7 +182,7 @@ def _population(model: Model, cases: xr.Dataset) -> tuple[np.ndarray, list[str]]
         own = ASSUMED_POPULATION
     if not (unknown := np.isnan(population)).any():
         return population, []
-    names = cases["name"].values[unknown]
-    subject = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-    notice = f"The population of {subject} is unknown, and {own:,.0f} is assumed. Give it with --population."
+    names = list(cases["name"].values[unknown])
+    subject = "" if names == ["all"] else f" of {some(names)}"
+    notice = f"The population{subject} is unknown, and {own:,.0f} is assumed. Give it with --population."
     return np.where(unknown, own, population), [notice]

@@ -107,6 +107,11 @@ class Problem:
         return np.hstack([np.ones((len(by_trend), len(self.priors))), np.repeat(by_trend, self.knot_counts, axis=1)])
 
     @functools.cached_property
+    def trend_levels(self) -> list[int]:
+        """The coordinates of the estimated parameters that have a trend."""
+        return [k for k, name in enumerate(self.priors) if any(trend.parameter == name for trend in self.trends)]
+
+    @functools.cached_property
     def knot_slices(self) -> list[slice]:
         ends = np.cumsum([len(self.priors), *self.knot_counts])
         return [slice(*pair) for pair in itertools.pairwise(ends)]

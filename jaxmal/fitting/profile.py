@@ -57,12 +57,12 @@ def _refitted(
     problem: Problem, peak: Points, u: np.ndarray, precision: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     def go(points: Points, members: np.ndarray) -> None:
-        points.noise_u[:] = peak.noise_u
+        points.noise_u[:], points.tilt[:] = peak.noise_u, peak.tilt
         climb(problem, points, most_steps=MOST_STEPS, precision=precision, held=held[members])
 
     areas = peak.areas.take(np.zeros(len(u), int))
     points = settled(problem, areas, u, np.repeat(peak.levels, len(u)), go)
-    penalty = (precision * points.u**2).sum(axis=1) / 2
+    penalty = (precision * points.u**2 / 2 - peak.tilt * points.u).sum(axis=1)
     return points.u, problem.log_likelihood(areas.counts, points.mean, points.noise_u) - penalty
 
 

@@ -26,17 +26,32 @@ def number_name(model: Model) -> str:
     return "r0_human" if model._human else "r0"
 
 
+def _infections(model: Model, slopes: jax.Array, day: Any, y: jax.Array, p: jax.Array) -> jax.Array:
+    """F away from the disease-free state: the infections that do occur, shared out by their slopes.
+
+    The slopes alone would also count how a case uses up or dilutes the susceptible.
+    """
+
+    def occurring(y: jax.Array, p: jax.Array) -> jax.Array:
+        flows = [flow for flow in model._flows(day, y, p) if flow.infection]
+        return jnp.stack([sum((f.rate for f in flows if f.target == name), 0 * y[0]) for name in model._infected])
+
+    slopes = jnp.maximum(slopes, 0.0)
+    foreseen = (slopes * y[model._state_positions(model._infected)][None]).sum(axis=1)
+    return slopes * jnp.where(foreseen > 0, jax.vmap(occurring, -1, -1)(y, p) / foreseen, 1.0)[:, None]
+
+
 def _numbers(model: Model, columns: Any, count: Any, edges: Any) -> jax.Array:
     inputs = len(model._input_names)
     p = jax.vmap(model._resolve, -1, -1)(columns[:inputs])
-    uninfected = ~np.isin(list(model.states), model._infected)[:, None]
     ends = columns[inputs:].reshape(len(edges), len(model.states), -1)
     ends = ends.at[0].set(jnp.where(edges[0] == 0, model._initial_state(p), ends[0]))
 
     def on(day_and_states: tuple[jax.Array, jax.Array]) -> jax.Array:
         day, y = day_and_states
-        infections, transitions, _ = linearise(model, jnp.where(uninfected, jnp.maximum(y, 0.0), 0.0), p, day)
-        r0, r0_human, defined = numbers_from(model, infections, transitions)
+        y = jnp.maximum(y, 0.0)
+        slopes, transitions, _ = linearise(model, y, p, day)
+        r0, r0_human, defined = numbers_from(model, _infections(model, slopes, day, y, p), transitions)
         return jnp.where(defined, r0_human if model._human else r0, jnp.nan)
 
     return lax.map(on, ((edges[:-1] + edges[1:]) / 2, (ends[:-1] + ends[1:]) / 2)).T

@@ -10,8 +10,9 @@ from jaxmal.fitting.problem import Areas, Problem
 # Converged once a full step would raise the log posterior by less than this.
 GAIN_TOLERANCE = 1e-3
 _LONGEST_STEP = 3.0
-# The noise and the trends' spreads need not be placed as finely as the rest.
-_NUISANCE = 0.1
+# The noise and the trends' spreads and tilts need not be placed as finely as the rest.
+_NUISANCE = 0.03
+_RELAXATION = 0.8
 # With few cases they and the knots can chase each other for ever, so they are held after this many steps.
 _ADAPTING_STEPS = 16
 # The prior standard deviation of the logarithm of each trend's `unrest`.
@@ -30,6 +31,8 @@ class Points:
     jacobian: np.ndarray
     converged: np.ndarray
     iterations: np.ndarray
+    # A slope in each coordinate that is added to the posterior's: see `_adapt_tilt`.
+    tilt: np.ndarray
 
     @classmethod
     def at(cls, problem: Problem, areas: Areas, levels: np.ndarray, u: np.ndarray) -> "Points":
@@ -44,6 +47,7 @@ class Points:
             mean,
             jacobian,
             *flags,
+            np.zeros_like(u),
         )
 
     def take(self, index: Any) -> "Points":
@@ -56,7 +60,7 @@ class Points:
 
     @property
     def _arrays(self) -> tuple[np.ndarray, ...]:
-        return self.levels, self.u, self.noise_u, self.mean, self.jacobian, self.converged, self.iterations
+        return self.levels, self.u, self.noise_u, self.mean, self.jacobian, self.converged, self.iterations, self.tilt
 
     @property
     def solved(self) -> np.ndarray:
@@ -118,6 +122,36 @@ def _adapt_unrest(problem: Problem, points: Points, members: np.ndarray) -> np.n
     return (curvature * change**2).sum(axis=1) / 2
 
 
+def _adapt_tilt(problem: Problem, points: Points, members: np.ndarray) -> np.ndarray:
+    """Moves `tilt` towards the slope of the posterior's log volume in each trend's level, and says what that gains.
+
+    The joint peak favours a level at which the knots can bend the curve most: transmission at its threshold, and no
+    imported cases. With the knots integrated out, as Laplace's method does (Tierney and Kadane 1986), it does not.
+    """
+    levels, part, width = problem.trend_levels, points.take(members), 1e-3
+    rest = np.delete(np.arange(problem.size), levels)
+
+    def hessian(at: Points) -> np.ndarray:
+        return information(at.jacobian, weights(problem, part.areas.counts, at.mean, part.noise_u)) + np.eye(
+            problem.size
+        )
+
+    here = hessian(part)
+    inner = here[:, rest][:, :, rest]
+    # As a level moves, the other coordinates follow it along the ridge.
+    paths = np.zeros((len(members), problem.size, len(levels)))
+    paths[:, levels], paths[:, rest] = np.eye(len(levels)), -np.linalg.solve(inner, here[:, rest][:, :, levels])
+    moved = [
+        hessian(Points.at(problem, part.areas, part.levels, part.u + width * path)) for path in paths.transpose(2, 0, 1)
+    ]
+    logs = np.stack([np.linalg.slogdet(each[:, rest][:, :, rest])[1] for each in moved], axis=1)
+    slope = (np.linalg.slogdet(inner)[1][:, None] - logs) / (2 * width)
+    change = np.nan_to_num(slope - part.tilt[:, levels], posinf=0.0, neginf=0.0)
+    points.tilt[np.ix_(members, levels)] += _RELAXATION * change
+    curvature = paths.swapaxes(1, 2) @ here @ paths
+    return (change * np.linalg.solve(curvature, change[..., None])[..., 0]).sum(axis=1) / 2
+
+
 def _local(
     problem: Problem, counts: np.ndarray, mean: np.ndarray, noise_u: np.ndarray, rough: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -161,10 +195,15 @@ def climb(
     free = np.ones_like(points.u) if held is None else 1.0 - held
     damping, growth = np.zeros(len(points.u)), np.full(len(points.u), 2.0)
     points.converged[:] = False
+    tilt_gain = np.zeros(len(points.u))
     active = np.flatnonzero(points.solved)
     for taken in range(most_steps + 1):
         adapts = not rough and held is None and taken < _ADAPTING_STEPS
         spread_gain = _adapt_unrest(problem, points, active) if adapts and problem.trends else 0.0
+        if not adapts:
+            tilt_gain[:] = 0.0
+        elif problem.trend_levels and taken % 3 == 0:
+            tilt_gain[active] = _adapt_tilt(problem, points, active)
         counts, u, mean = points.areas.counts[active], points.u[active], points.mean[active]
         jacobian = points.jacobian[active] * free[active, None, :]
         noise_gain = np.zeros(len(active))
@@ -174,12 +213,12 @@ def climb(
             noise_gain = curvature * change**2 / 2
         noise_u = points.noise_u[active]
         height, slope, weight = _local(problem, counts, mean, noise_u, rough)
-        gradient = np.einsum("mp,mpk->mk", slope, jacobian) - precision * u * free[active]
+        gradient = np.einsum("mp,mpk->mk", slope, jacobian) + (points.tilt[active] - precision * u) * free[active]
         hessian = information(jacobian, weight) + identity * precision
         # The floor keeps the matrix invertible where the data's information swamps the prior's in rounding.
         hessian += identity * 1e-14 * np.trace(hessian, axis1=1, axis2=2)[:, None, None]
         gain = (gradient * np.linalg.solve(hessian, gradient[..., None])[..., 0]).sum(axis=1) / 2
-        points.converged[active] = gain + _NUISANCE * (noise_gain + spread_gain) < tolerance
+        points.converged[active] = gain + _NUISANCE * (noise_gain + spread_gain + tilt_gain[active]) < tolerance
         going = ~points.converged[active] & (damping[active] < 1e12)
         if taken == most_steps or not going.any():
             return
@@ -192,7 +231,7 @@ def climb(
         promised = (step * (gradient - (hessian @ step[..., None])[..., 0] / 2)).sum(axis=1)
         trial = Points.at(problem, points.areas.take(active), points.levels[active], u + step)
         gained = _local(problem, counts, trial.mean, noise_u, rough)[0] - height
-        gained -= (precision * (trial.u**2 - u**2)).sum(axis=1) / 2
+        gained += (points.tilt[active] * step - precision * (trial.u**2 - u**2) / 2).sum(axis=1)
         better = trial.solved & (gained > 0)
         moved = active[better]
         points.u[moved], points.mean[moved] = trial.u[better], trial.mean[better]

@@ -55,7 +55,7 @@ def settled(problem: Problem, areas: Areas, u: np.ndarray, least: np.ndarray, go
             lost = needed[again] == _UNSOLVABLE
             part.u[lost] = u[moving[lost]]
             finer = Points.at(problem, part.areas, np.where(lost, part.levels + 1, needed[again]), part.u)
-            finer.noise_u, finer.iterations = part.noise_u, part.iterations
+            finer.noise_u, finer.iterations, finer.tilt = part.noise_u, part.iterations, part.tilt
             points.put(moving, finer)
             moving = moving[finer.solved]
     return points

@@ -35,8 +35,8 @@ def steps_per_period(model: Model, edges: np.ndarray, level: int) -> np.ndarray:
 def stepped(model: Model, kernels: Kernels, p: Any, edges: Any, steps: Any) -> jax.Array:
     """The states at the end of each period and then its cases, with shape (period, column, member).
 
-    Members are on the last axis of `p`. `steps` is an array with a count for each period, or else one Python
-    integer, which allows derivatives in reverse mode.
+    Members are on the last axis of `p`, if it has two. `steps` is an array with a count for each period, or else
+    one Python integer, which allows derivatives in reverse mode.
     """
     rates = functools.partial(derivatives, model, Request(cases=True))
     return _march(rates, len(model.states), kernels, _start(model, p), p, edges, steps)
@@ -61,19 +61,37 @@ def stepped_along(model: Model, kernels: Kernels, p: Any, change: Any, edges: An
     return jnp.split(saved, 2, axis=1)
 
 
+def stepped_cases(model: Model, kernels: Kernels, p: Any, edges: np.ndarray, steps: int) -> jax.Array:
+    """One member's cases, for `jax.grad`. Each pass is one piece of machine code, which is twenty times as fast."""
+
+    def cases(p: Any) -> jax.Array:
+        return stepped(model, Kernels(), p, jnp.asarray(edges), steps)[:, -1]
+
+    def backward(p: Any, weights: Any) -> tuple[jax.Array]:
+        return kernels.as_one_function(lambda p, weights: jax.vjp(cases, p)[1](weights), p, weights)
+
+    forward = jax.custom_vjp(lambda p: kernels.as_one_function(cases, p))
+    forward.defvjp(lambda p: (forward(p), p), backward)
+    return forward(p)
+
+
 def _start(model: Model, p: Any) -> jax.Array:
     return jnp.concatenate([model._initial_state(p), jnp.zeros_like(p[:1])])
 
 
 def _march(rates: Callable[..., Any], states: int, kernels: Kernels, start: Any, p: Any, edges: Any, steps: Any) -> Any:
     no_events = np.zeros(0, np.int32)
-    staged = Staged(rates, jnp.zeros(()), start[:, 0], no_events, p[:, 0])
-    parts = jax.vmap(lambda t, y, constants: staged.rest(kernels, t[0], y, no_events, constants), (None, -1, -1), -1)
-    field = Field(parts, True, kernels)
-    is_tally = (np.arange(len(start)) % (states + 1) == states)[:, None]
+    staged = Staged(rates, jnp.zeros(()), jnp.zeros(len(start)), no_events, jnp.zeros(len(p)))
+    lanes = (1,) * (p.ndim - 1)
+
+    def parts(t: Any, y: Any, constants: Any) -> list[Any]:
+        return staged.rest(kernels, t.reshape(()), y, no_events, constants)
+
+    field = Field(jax.vmap(parts, (None, -1, -1), -1) if lanes else parts, True, kernels)
+    is_tally = (np.arange(len(start)) % (states + 1) == states).reshape(-1, *lanes)
 
     def march(start: Any, p: Any, edges: Any, steps: Any) -> jax.Array:
-        constants = jax.vmap(staged.constants, -1, -1)(p)
+        constants = jax.vmap(staged.constants, -1, -1)(p) if lanes else staged.constants(p)
 
         def period(carry: Any, index: Any) -> tuple[Any, jax.Array]:
             count = steps if isinstance(steps, int) else steps[index]
@@ -83,7 +101,7 @@ def _march(rates: Callable[..., Any], states: int, kernels: Kernels, start: Any,
                 # A loop, since unrolled stages take twice as long to compile as they save in a fit.
                 def stage(which: Any, now: Any) -> Any:
                     t = edges[index] + (number + jnp.asarray(_SHARES)[which]) * h
-                    slope = field.vf(t[None], now[0], constants)
+                    slope = field.vf(t.reshape(lanes), now[0], constants)
                     slopes = lax.dynamic_update_index_in_dim(now[1], slope, which, 0, allow_negative_indices=False)
                     weights = kernels.once(lambda: h * jnp.asarray(_WEIGHTS)[which])
                     return before[0] + sum(weights[k] * slopes[k] for k in range(len(_SHARES))), slopes

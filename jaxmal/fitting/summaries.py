@@ -46,9 +46,10 @@ def predictive(
 ) -> np.ndarray:
     """Quantiles (period, quantile) of about `size` counts, drawn around each of `mean` (draw, period)."""
     repeats = -(-size // len(mean))
-    noise = np.repeat(problem.noise(noise_u), repeats)[:, None]
-    counts = problem.likelihood.sample(random, np.repeat(mean, repeats, axis=0), noise)
-    return np.quantile(counts, QUANTILES, axis=0, method="inverted_cdf").T
+    noise = np.repeat(problem.noise(noise_u), repeats)
+    # Period by period, so that a longer forecast begins as the shorter one does.
+    counts = [problem.likelihood.sample(random, np.repeat(period, repeats), noise) for period in mean.T]
+    return np.quantile(counts, QUANTILES, axis=1, method="inverted_cdf").T
 
 
 def layout(problem: Problem, method: Method) -> dict[str, tuple[dict[str, int], float | np.generic]]:
@@ -131,9 +132,7 @@ def _summary(problem: Problem, method: Method, peak: Points, random: np.random.G
         places, drops, ends = profiles(laplace, _Z)
         for index, prior in enumerate(problem.priors.values()):
             places[index] = from_normal(prior, places[index])
-            low[index], high[index] = np.where(
-                np.isinf(ends[:, index]), ends[:, index], from_normal(prior, ends[:, index])
-            )
+            low[index], high[index] = from_normal(prior, ends[:, index])
         padding = ((0, int(has_noise)), (0, 0))
         own |= {"profile_value": np.pad(places, padding, constant_values=np.nan)}
         own |= {"profile_drop": np.pad(drops, padding, constant_values=np.nan)}

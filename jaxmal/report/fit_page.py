@@ -13,7 +13,7 @@ from jaxmal.fitting.observations import with_area_dimension
 from jaxmal.report.fit_figures import area_figure
 from jaxmal.report.map_values import layers
 from jaxmal.report.maps import Atlas
-from jaxmal.report.page_parts import Captioned, Grid, Page, listing, python_call, shown, span
+from jaxmal.report.page_parts import Captioned, Grid, Page, in_words, listing, python_call, shown, span
 from jaxmal.report.tables import file_stem
 from jaxmal.surveillance.provinces import provinces
 
@@ -50,7 +50,7 @@ def describe(result: "xr.Dataset") -> Page:
         figures=_figures(result, fitted),
         grids=list(grids(areas)),
         roles={name: f"{value:.6g}" for name, value in settings["fixed"].items()}
-        | {name: f"estimated, from {prior}" for name, prior in settings["priors"].items()},
+        | {name: f"estimated; prior {in_words(prior)}" for name, prior in settings["priors"].items()},
         methods=_methods(result, settings),
         call=_call(result, settings, model),
     )
@@ -82,18 +82,20 @@ def backtest_findings(summary: dict[str, Any]) -> list[str]:
 
 def area_name(area: "xr.Dataset") -> str:
     name, thai = area["name"].item(), area["name_th"].item()
-    return f"{name} ({thai})" if thai else "the cases" if name == "all" else name
+    return f"{name} ({thai})" if thai else "the reported cases" if name == "all" else name
 
 
 def _days(result: "xr.Dataset") -> int:
-    return int((result["end"][0] - result["start"][0]).values / np.timedelta64(1, "D"))
+    return int(np.median((result["end"] - result["start"]).values / np.timedelta64(1, "D")))
 
 
 def _period(result: "xr.Dataset", dim: str, position: int) -> str:
     day, days = result[dim].values[position].astype("datetime64[D]").item(), _days(result)
-    if days < 28:
-        return f"the week of {day.day} {day:%B %Y}"
-    return f"{day:%B %Y}" if days <= 31 else f"{day.year}" if day.month == 1 else f"the year from {day:%B %Y}"
+    if 28 <= days <= 31:
+        return f"{day:%B %Y}"
+    if days in (365, 366):
+        return f"{day.year}" if day.month == 1 else f"the year from {day:%B %Y}"
+    return {1: "the day of", 7: "the week of"}.get(days, "the period from") + f" {day.day} {day:%B %Y}"
 
 
 def _latest_number(area: "xr.Dataset") -> list[float]:
@@ -157,13 +159,14 @@ def area_findings(area: "xr.Dataset") -> list[str]:
         a_day = area["expected"] / ((area["end"] - area["start"]) / np.timedelta64(1, "D"))
         by_month = a_day.groupby("start.month").mean()
         highest, lowest = (calendar.month_name[int(month)] for month in (by_month.idxmax(), by_month.idxmin()))
-        sentences.append(f"Fitted cases are on average highest in {highest} and lowest in {lowest}.")
+        if by_month.max() > 1.5 * by_month.min():
+            sentences.append(f"Fitted cases are on average highest in {highest} and lowest in {lowest}.")
     inside, observed = _inside_band(area)
     search = "converged" if area["converged"] else "did not converge, so do not rely on this fit"
     sentences.append(f"The search {search}." + f" The band holds {inside} of the {observed} counts." * bool(observed))
     names, is_known = area["parameter"].values, area["identifiable"].values.astype(bool)
     if not is_known.all():
-        sentences.append(f"The data do not identify {listing(names[~is_known])}: those estimates rest on the priors.")
+        sentences.append(f"The data do not identify {listing(names[~is_known])}, for which the priors speak instead.")
     return sentences
 
 
@@ -216,12 +219,13 @@ def grids(areas: list["xr.Dataset"]) -> Iterator[Grid]:
 
 def _methods(result: "xr.Dataset", settings: dict[str, Any]) -> list[str]:
     starts = settings["starts"] if isinstance(settings["starts"], int) else len(settings["starts"])
+    priors = "; ".join(f"{name}, {in_words(prior)}" for name, prior in settings["priors"].items())
     likelihood = settings["likelihood"].replace("-", " ").replace("poisson", "Poisson").replace("gaussian", "Gaussian")
     sentences = [
         f"Each area was fitted on its own, with a {likelihood} likelihood whose mean is the model's cases over each "
         "reporting period, scaled to the area's population and reporting fraction. Missing counts were left out.",
         f"The search for the peak of the posterior had {starts} start{'s' * (starts > 1)} (seed {settings['seed']}). "
-        f"The priors were: {'; '.join(f'{name}, {prior}' for name, prior in settings['priors'].items())}.",
+        f"The priors were: {priors}.",
         _UNCERTAINTY[settings["uncertainty"]].format(**settings),
     ]
     if trends := [trend["parameter"] for trend in settings["trends"]]:

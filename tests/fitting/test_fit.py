@@ -12,6 +12,7 @@ from jaxmal import InputError, Status
 from jaxmal.fitting.curves import ADAPTIVE
 from jaxmal.fitting.observations import checked_cases
 from jaxmal.fitting.posing import pose
+from jaxmal.fitting.reproduction import reproduction_numbers
 from tests.fitting import small
 from tests.fitting.small import BOUNDS, TRUTH
 
@@ -236,3 +237,15 @@ def test_a_bare_right_hand_side_in_counts_fits_once_given_its_cases():
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         small.fit(**{"cases": small.simulated()} | options)
+
+
+def test_the_reproduction_number_is_1_at_an_endemic_equilibrium():
+    def flows(t, y, p):
+        return [
+            jaxmal.Flow("S", "I", p.beta * y.S * y.I / (y.S + y.I), infection=True),
+            jaxmal.Flow("I", "S", p.gamma * y.I),
+        ]
+
+    model = jaxmal.Model(flows, states={"S": 25, "I": 75}, parameters={"beta": 0.4, "gamma": 0.1}, infected=["I"])
+    numbers = reproduction_numbers(model, model._default_row[None], np.array([[[25.0, 75.0]]]), np.array([0.0, 30.0]))
+    assert numbers.item() == pytest.approx(1)
