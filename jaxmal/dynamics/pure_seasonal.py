@@ -42,7 +42,8 @@ def orbit(model: Any, values: Values = None, *, rtol: float | None = None) -> di
     """Dicts `mean`, `low` and `high` by state, the `period`, and its `cases`; NaN where no orbit is stable."""
     model = load_deterministic(model, "A periodic orbit")
     periods.require_seasonal(model, "periodic orbit")
-    engine, course, structure = _Traced(Settings.of(rtol)), Course(model), periods.structure_over_cycles(model)
+    course, structure = Course(model), periods.structure_over_cycles(model)
+    engine = _Traced(course, rtol)
     free, (given, pack) = np.array(structure.free, dtype=int), _packing(model, values)
 
     def search(given: jax.Array) -> jax.Array:
@@ -67,11 +68,15 @@ def orbit(model: Any, values: Values = None, *, rtol: float | None = None) -> di
 class _Traced(Engine):
     xp = jnp
 
+    def __init__(self, period_map: PeriodMap, rtol: float | None) -> None:
+        super().__init__(Settings.of(rtol))
+        times, request = np.array([period_map.span]), period_map.request
+        # Traced once, for the search, its derivative and the summary alike.
+        self._solve_row = jax.jit(lambda row: solve_one(period_map, row, times, request, self.settings, forward=True))
+
     def solve(self, period_map: PeriodMap, rows: Any) -> Solved:
-        times = np.array([period_map.span])
-        return jax.vmap(lambda row: solve_one(period_map, row, times, period_map.request, self.settings, forward=True))(
-            rows
-        )
+        # Under vmap, the solver's nested loops take several times as long to trace.
+        return jax.lax.map(self._solve_row, rows)
 
     def iterate(self, step: Callable[[Search], Search], search: Search) -> Search:
         """For one member."""
@@ -91,7 +96,8 @@ def _number(model: Any, values: Values, rtol: float | None, human: bool) -> jax.
     structure = thresholds.healthy_structure(model)
     if human and not model._human:
         raise InputError(f"r0_human needs the infected states of {model.name} that are people: Model(human=[...]).")
-    engine, invasion = _Traced(Settings.of(rtol)), Invasion(model)
+    invasion = Invasion(model)
+    engine = _Traced(invasion, rtol)
     free, (given, pack) = np.array(structure.free, dtype=int), _packing(model, values)
 
     # The unknowns are the free states on the disease-free cycle, and the logarithm of R0.
@@ -133,7 +139,7 @@ def _root(
     search: Callable[[jax.Array], jax.Array], residual: Callable[[jax.Array, jax.Array], jax.Array]
 ) -> Callable[[jax.Array], jax.Array]:
     """`search`, with the derivatives that keep `residual` at 0."""
-    root = jax.custom_jvp(search)
+    root = jax.custom_jvp(jax.jit(search))
 
     @root.defjvp
     def _(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:

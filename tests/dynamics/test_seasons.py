@@ -15,6 +15,8 @@ from jaxmal import Flow, InputError, Pulse, Schedule, Season
 pytestmark = pytest.mark.filterwarnings("ignore:.* is seasonal, so")
 
 YEAR = 2 * np.pi / 365
+# These run for a moment and would compile for long.
+QUICK = {"xla_backend_optimization_level": 0}
 SEASON = "mosquitoes_per_human,amplitude=0.5"
 ROSS = jaxmal.load_model("ross-macdonald").under(jaxmal.Season("mosquitoes_per_human", amplitude=0.5))
 
@@ -164,7 +166,7 @@ def test_the_pure_seasonal_r0_and_its_gradient():
 
     model = sis()
     beta, gamma = jnp.array([0.03, 0.01, -1.0]), jnp.array([0.02, 0.05, 0.02])
-    value, slopes = jax.jit(jax.vmap(jax.value_and_grad(number, (0, 1))))(beta, gamma)
+    value, slopes = jax.jit(jax.vmap(jax.value_and_grad(number, (0, 1))), compiler_options=QUICK)(beta, gamma)
     expected = np.array([beta / gamma, 1 / gamma, -beta / gamma**2]) * [[1, 1, np.nan]]
     np.testing.assert_allclose([value, *slopes], expected, rtol=1e-5)
 
@@ -176,7 +178,7 @@ def test_the_pure_orbit_and_its_gradient():
         return jaxmal.pure.orbit(model, {"beta": beta, "swing": 0.0})["mean"]["I"]
 
     model = sis()
-    value, slope = jax.jit(jax.value_and_grad(mean))(0.05)
+    value, slope = jax.jit(jax.value_and_grad(mean), compiler_options=QUICK)(0.05)
     assert (value, slope) == pytest.approx((1 - 0.02 / 0.05, 0.02 / 0.05**2), rel=1e-5)
 
 
