@@ -67,11 +67,9 @@ def reading_options(command: Command) -> Command:
         reading = {name: value for name, value in typed.items() if value or type(value) in (int, float)}
         return command(reading=reading, **options)
 
+    types: dict[str, dict[str, Any]] = {name: {"type": click.Choice(choices)} for name, choices in CHOICES.items()}
     flags = [
-        click.option(
-            f"--{name.replace('_', '-')}",
-            **({"type": click.Choice(CHOICES[name])} if name in CHOICES else {}) | settings,
-        )
+        click.option(f"--{name.replace('_', '-')}", **types.get(name, {}), **settings)
         for name, settings in _OPTIONS.items()
     ]
     return stacked(*flags)(with_reading)

@@ -57,7 +57,7 @@ def command(
     result = _source(file, reading)
     atlas = Atlas(layers(result, quantity, reading.get("year")), boundaries)
     names = dict(zip(result["area"].values.tolist(), result["name"].values.tolist(), strict=True))
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"area": code, "name": names[code], "year": layer.year, "value": value}
         | ({"class": layer.classes[code]} if layer.classes else {})
         | {"note": layer.doubt if code in layer.doubtful else ""}

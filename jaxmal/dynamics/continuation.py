@@ -103,7 +103,7 @@ class Curve:
             if size < 1e-9:
                 return point
             change = self._bordered(point, normal, np.append(-rates, normal @ (guess - point.z)))
-            z, size = point.z + change, np.linalg.norm(change / self.problem.scale(guess))
+            z, size = point.z + change, float(np.linalg.norm(change / self.problem.scale(guess)))
             if not size < 1:
                 break
             if direction is None:

@@ -54,7 +54,7 @@ def control(
     if parameter not in model.parameters:
         raise unknown_name("parameter to control:", parameter, model.parameters)
     members = Members.of(model, values)
-    settings = {"parameter": parameter, "values": members.fixed}
+    settings: dict[str, Any] = {"parameter": parameter, "values": members.fixed}
     if ranges is not None:
         checked = checked_ranges(model, ranges)
         members = _drawn(members, parameter, sample(model, checked, n, seed))

@@ -14,7 +14,7 @@ from jaxmal.core.status import Status
 from jaxmal.dynamics.endemic_search import can_descend, descend, search
 from jaxmal.dynamics.ensembles import member_dataset, over_members, state_variables
 from jaxmal.dynamics.field import batch_size, is_large, resolved
-from jaxmal.dynamics.requirements import require_equilibria as require_equilibria
+from jaxmal.dynamics.requirements import require_equilibria
 from jaxmal.dynamics.structure import Structure, structure_of
 from jaxmal.ensemble.batches import in_batches
 from jaxmal.ensemble.execution import Execution
@@ -117,7 +117,7 @@ def _search_rows(
     model: Model, structure: Structure, rows: np.ndarray, members: np.ndarray, found: dict[str, np.ndarray]
 ) -> np.ndarray:
     """Fills in `found` for `members`, and says which of them have a degenerate equilibrium."""
-    result = in_batches(program_for(model, _search_batch, structure), rows[members], 1)
+    result = in_batches(program_for(model, _search_batch, structure, quick=is_large(model)), rows[members], 1)
     solved = result.status == Status.OK
     found["state"][members] = np.where(result.determined & solved[:, None], result.state, np.nan)
     found["bistable"][members] = result.bistable & solved

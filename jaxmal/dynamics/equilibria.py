@@ -79,7 +79,7 @@ def equilibria(model: Any, values: Any = None) -> "xr.Dataset":
 
 def is_disease_free(model: Model, states: np.ndarray) -> np.ndarray:
     """False throughout for a model that declares no infected states."""
-    return ~states[:, model._state_positions(model._infected)].any(axis=1) & bool(model._infected)
+    return np.asarray(~states[:, model._state_positions(model._infected)].any(axis=1) & bool(model._infected))
 
 
 def hurwitz_variables(dimension: str, jacobians: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ they take one.
 
 import functools
 import itertools
+import operator
 from collections.abc import Container
 from typing import Any, NamedTuple
 
@@ -133,13 +134,13 @@ def linearise(model: Model, y: jax.Array, p: jax.Array, t: Any = 0.0, events_pas
     # terms that cancel within one flow.
     units = identity(len(y))[:, infected]
     units = np.concatenate([units, 1 - units.sum(axis=1, keepdims=True)], axis=1)
-    units = jnp.broadcast_to(units, (*units.shape[:2], y.shape[1]))
-    rates, slopes = along(flows, y, jnp.concatenate([units, y[:, None]], axis=1))
+    for_each = jnp.broadcast_to(units, (*units.shape[:2], y.shape[1]))
+    rates, slopes = along(flows, y, jnp.concatenate([for_each, y[:, None]], axis=1))
     gross = _sums(enters + leaves, [abs(rate) + abs(slope[-1]) for rate, slope in zip(rates, slopes, strict=True)])
     at_rest = jnp.all(abs(_sums(enters - leaves, rates)) <= 1e-8 * gross, axis=0)
     # A flow into infection that is idle until an "uninfected" state changes shows a carrier missing from the list.
     inflows = [(rates[index], slopes[index]) for index in np.flatnonzero(enters[infected].any(axis=0))]
-    leaks = functools.reduce(jnp.logical_or, ((rate == 0) & (abs(slope[-2]) > 0) for rate, slope in inflows), False)
+    leaks = functools.reduce(operator.or_, ((rate == 0) & (abs(slope[-2]) > 0) for rate, slope in inflows), np.False_)
     return Linearisation(
         _sums(new[infected], slopes)[:, :-2] + jnp.where(leaks, jnp.nan, 0.0).reshape(1, 1, -1),
         _sums((new + leaves - enters)[infected], slopes)[:, :-2],

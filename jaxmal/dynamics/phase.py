@@ -20,17 +20,20 @@ def default_axes(model: Model, structure: Structure) -> list[str]:
     return [name for name in dict.fromkeys([*cases[:1], *model._infected[::-1], *free]) if name in free]
 
 
+def require_plane(model: Model, structure: Structure, axes: tuple[str, str]) -> None:
+    if np.linalg.matrix_rank(structure.directions[model._state_positions(axes)]) < 2:
+        choices = ", ".join(default_axes(model, structure))
+        raise InputError(
+            f"{' and '.join(axes)} do not vary independently, so they make no plane. Those that do: {choices}."
+        )
+
+
 def in_plane(
     model: Model, structure: Structure, through: np.ndarray, axes: tuple[str, str], points: np.ndarray
 ) -> np.ndarray:
     """Whole states at `points` (..., 2), in the plane through the state `through` that keeps the totals."""
     positions = model._state_positions(axes)
     moves = structure.directions[positions]
-    if np.linalg.matrix_rank(moves) < 2:
-        choices = ", ".join(default_axes(model, structure))
-        raise InputError(
-            f"{' and '.join(axes)} do not vary independently, so they make no plane. Those that do: {choices}."
-        )
     return through + (points - through[positions]) @ (structure.directions @ np.linalg.pinv(moves)).T
 
 

@@ -15,7 +15,7 @@ from jaxmal.core.status import Status
 from jaxmal.dynamics.ensembles import member_dataset, over_members
 from jaxmal.dynamics.field import batch_size, each_member, is_large, resolved
 from jaxmal.dynamics.next_generation import reproduction_numbers, unlisted_carriers
-from jaxmal.dynamics.requirements import require_r0 as require_r0
+from jaxmal.dynamics.requirements import require_r0
 from jaxmal.ensemble.batches import in_batches
 from jaxmal.ensemble.execution import Execution
 from jaxmal.ensemble.programs import program_for

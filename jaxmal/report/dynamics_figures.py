@@ -10,8 +10,6 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from jaxmal.core.errors import InputError, unknown_name
 from jaxmal.core.results import recorded, require_kind
-from jaxmal.report.phase_figures import phase_plane as phase_plane
-from jaxmal.report.phase_figures import trajectory_3d as trajectory_3d
 from jaxmal.report.style import (
     BLACK,
     BLUE,
@@ -42,7 +40,7 @@ def _label(array: "xr.DataArray") -> str:
     return with_unit(str(array.name), array.attrs.get("units", ""))
 
 
-def _along(result: "xr.Dataset", ax: Axes, name: str, coordinate: "xr.DataArray", which: str = "x") -> None:
+def _along(result: "xr.Dataset", ax: Axes, name: str, coordinate: "xr.DataArray", which: Any = "x") -> None:
     ax.set(**{f"{which}label": with_unit(name, coordinate.attrs["units"])})
     if recorded(result, "settings")["ranges"][name].startswith("loguniform"):
         plain_log_axis(ax, which)
@@ -86,7 +84,7 @@ def bifurcation(result: "xr.Dataset", state: str | None = None, *, ax: Axes | No
         False: {"color": VERMILION, "linestyle": "--", "linewidth": 1.3, "label": "unstable"},
         True: {"color": BLUE, "linewidth": 2.2, "label": "stable"},
     }
-    handles = []
+    handles: list[Line2D] = []
     for is_stable, style in styles.items():
         edges = np.flatnonzero(np.diff((solid == is_stable) & joined, prepend=False, append=False))
         lines = [ax.plot(*points[first : last + 1].T, **style)[0] for first, last in edges.reshape(-1, 2)]
@@ -162,7 +160,7 @@ def sweep(result: "xr.Dataset", output: str | None = None, *, ax: Axes | None = 
         if not is_state and array.min() < 1 < array.max():
             ax.axhline(1, color=GREY, linestyle=":", label="threshold")
         if bistable.any():
-            span = {"transform": ax.get_xaxis_transform(), "step": "mid", "linewidth": 0}
+            span: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "step": "mid", "linewidth": 0}
             ax.fill_between(grids[0], 0, 1, where=bistable, color=ORANGE, alpha=0.2, label="two stable states", **span)
         handles = ax.get_legend_handles_labels()[0]
     else:
@@ -184,7 +182,10 @@ def _map(ax: Axes, grids: list, array: "xr.DataArray", r0: Any, bistable: np.nda
         bar.ax.yaxis.set_major_formatter("{x:g}")
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
     handles = []
-    outlines = [(r0, 1.0, VERMILION, "-", "R0 = 1"), (bistable * 1.0, 0.5, ORANGE, "--", "edge of two stable states")]
+    outlines: list[tuple] = [
+        (r0, 1.0, VERMILION, "-", "R0 = 1"),
+        (bistable * 1.0, 0.5, ORANGE, "--", "edge of two stable states"),
+    ]
     for values, level, colour, style, label in outlines:
         if values is not None and np.nanmin(values) < level < np.nanmax(values):
             ax.contour(*grids, values.T, levels=[level], colors=[colour], linestyles=[style], linewidths=2)

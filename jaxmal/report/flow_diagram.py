@@ -34,7 +34,7 @@ def flow_diagram(model: Any, *, ax: Axes | None = None) -> Axes:
         from jaxmal.models import load_model
 
         record = load_model(model)._record()
-    if not has_flows(record):
+    if record is None or not has_flows(record):
         raise InputError("A flow diagram needs a model that declares its flows, and not only a right-hand side.")
     is_new, ax = ax is None, axes_or_new(ax)
     size = _draw(record, ax)
@@ -127,9 +127,10 @@ def _draw(record: Record, ax: Axes) -> tuple[float, float]:
     places = _places(list(record["states"]), links)
     for state, centre in places.items():
         colour = _INFECTED if state in record.get("infected", ()) else _OTHER
-        box = FancyBboxPatch(tuple(centre - _HALF), *2 * _HALF, "round,pad=0,rounding_size=0.08", fc=colour, ec=GREY)
+        width, height = 2 * _HALF
+        box = FancyBboxPatch(tuple(centre - _HALF), width, height, "round,pad=0,rounding_size=0.08", fc=colour, ec=GREY)
         ax.add_artist(box)
-        ax.add_artist(FittedText(*centre, area_label(state), room=tuple(1.8 * _HALF), height=0.22))
+        ax.add_artist(FittedText(centre[0], centre[1], area_label(state), room=tuple(1.8 * _HALF), height=0.22))
     drawn: list[np.ndarray] = []
     links.sort(key=lambda link: (np.linalg.norm(places[link[0]] - places[link[1]]), places[link[0]][0]))
     for link in links + [link for link in flows if link.count(None) == 1]:

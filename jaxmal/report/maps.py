@@ -140,7 +140,7 @@ class Atlas:
         if layer.classes:
             return CLASS_COLOURS.get(layer.classes.get(code) or "", NO_DATA)
         value = layer.values.get(code, math.nan)
-        return self.scale.cmap(self.scale.norm(value)) if math.isfinite(value) else NO_DATA
+        return tuple(self.scale.to_rgba(np.array([value]))[0]) if math.isfinite(value) else NO_DATA
 
     def _shapes(self, layer: Layer, ax: Axes, labels: str) -> None:
         ax.set_axis_off()

@@ -47,6 +47,7 @@ def phase_plane(
     rests = np.nan_to_num(np.stack([found[name].values for name in model.states], axis=1))
     stable, positions = found["stable"].values, model._state_positions(axes)
     through = rests[np.flatnonzero(stable)[-1] if stable.any() else -1]
+    phase.require_plane(model, structure, (across, up))
     # Outbreaks are quickest at first.
     times = (model.days if days is None else days) * np.linspace(0, 1, 2000) ** 3
     run = simulate(model, values, times=times)
@@ -55,14 +56,15 @@ def phase_plane(
     window = np.array(limits, dtype=float) if limits else _window(np.vstack([path, rests[:, positions]]), structure)
     if window.shape != (2, 2) or not (window[:, 0] < window[:, 1]).all():
         raise InputError(f"limits must be a (low, high) for each of the two states; got {limits!r}.")
-    grid = np.meshgrid(*(np.linspace(*ends, 160) for ends in window))
+    grid = np.meshgrid(*(np.linspace(low, high, 160) for low, high in window))
     whole = phase.in_plane(model, structure, through, (across, up), np.stack(grid, axis=-1))
     motion = np.ma.masked_invalid(phase.velocities(model, row, whole, (across, up)))
     if structure.non_negative:
         motion[(whole < -1e-9 * abs(whole).max()).any(axis=-1)] = np.ma.masked
 
     ax = axes_or_new(ax)
-    ax.streamplot(*grid, motion[..., 0], motion[..., 1], color="#c4c4c4", density=0.8, linewidth=0.6, arrowsize=0.8)
+    x, y = grid
+    ax.streamplot(x, y, motion[..., 0], motion[..., 1], color="#c4c4c4", density=0.8, linewidth=0.6, arrowsize=0.8)
     handles = []
     for index, colour in enumerate((ORANGE, GREEN)):
         if motion[..., index].min() < 0 < motion[..., index].max():
@@ -72,7 +74,7 @@ def phase_plane(
     inside = ((rests[:, positions] >= window[:, 0]) & (rests[:, positions] <= window[:, 1])).all(axis=1)
     for chosen, fill, label in ((~stable & inside, "white", "not stable"), (stable & inside, BLACK, "stable")):
         if chosen.any():
-            style = {"color": BLACK, "markerfacecolor": fill, "clip_on": False, "zorder": 5}
+            style: dict[str, Any] = {"color": BLACK, "markerfacecolor": fill, "clip_on": False, "zorder": 5}
             handles += ax.plot(*rests[chosen][:, positions].T, "o", label=label, **style)
     labels = [with_unit(name, model.states[name].unit) for name in axes]
     note = "\nflow and nullclines with the other states at equilibrium" if len(structure.free) > 2 else ""

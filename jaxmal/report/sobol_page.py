@@ -143,7 +143,7 @@ def _fixable_everywhere(result: "xr.Dataset") -> str:
     return _fixable(result["parameter"].values[~(tops >= NEGLIGIBLE).any(axis=0)].tolist(), " for every output")
 
 
-def _estimate(one: "xr.Dataset", name: str, *at: int) -> list[str]:
+def _estimate(one: "xr.Dataset", name: str, *at: Any) -> list[str]:
     index, low, high = (one[name + end].values[at] for end in ("", "_low", "_high"))
     return [f"{index:.3f}", f"{low:.3f} to {high:.3f}"]
 

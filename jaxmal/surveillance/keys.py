@@ -1,7 +1,7 @@
 """The columns of a table that say where, when and what each row counts."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from jaxmal.core.errors import InputError, unknown_name
@@ -125,7 +125,7 @@ def _carry_down(table: Table, position: int) -> None:
     cells = [row.cell(position) for row in rows.values()]
     is_written_once = all(not before or before != after for before, after in itertools.pairwise(cells))
     if is_written_once and cells.count("") >= max(len(cells) / 3, 1):
-        filled = itertools.accumulate(cells, lambda above, cell: cell or above)
+        filled: Iterator[str] = itertools.accumulate(cells, lambda above, cell: cell or above)
         for (at, row), cell in zip(rows.items(), filled, strict=True):
             table.rows[at] = Row(row.place, (*map(row.cell, range(position)), cell, *row.cells[position + 1 :]))
 
@@ -170,9 +170,9 @@ def find_keys(table: Table, reading: Reading) -> Keys:
         divisions=[at for at in districts[:1] + having("division") if at != area],
         others=[at for at in having("") if at != area],
     )
-    for position in [area, *times, *keys.divisions]:
-        if position is not None:
-            _carry_down(table, position)
+    for column in [area, *times, *keys.divisions]:
+        if column is not None:
+            _carry_down(table, column)
     return keys
 
 

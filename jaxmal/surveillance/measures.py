@@ -112,7 +112,7 @@ def _choose(table: Table, rivals: list[Measure], reading: Reading) -> list[Measu
     if len(wholes) == 1 and says(wholes[0], known.TOTAL) and not by_species:
         parts = [measure for measure in rivals if measure not in wholes]
         rows = zip(_values(table, wholes[0]), *(_values(table, part) for part in parts), strict=True)
-        if says(wholes[0], known.CASES) or all(row[0] == sum(row[1:]) for row in rows if None not in row):  # type: ignore[arg-type]
+        if says(wholes[0], known.CASES) or all(row[0] == sum(row[1:]) for row in rows if None not in row):
             return wholes
         likely = rivals
     groups = {measure.group for measure in likely}
@@ -183,9 +183,9 @@ def find_measures(table: Table, keys: Keys, reading: Reading) -> list[Measure]:
             for measure in measures
         ]
     if not measures:
-        names = some([repr(table.name(position)) for position in range(len(table.labels))], 12)
+        headers = some([repr(table.name(position)) for position in range(len(table.labels))], 12)
         raise NoCountsError(
-            f"No column of counts was found in {table.header[-1].place} ({names}). Name it with --column."
+            f"No column of counts was found in {table.header[-1].place} ({headers}). Name it with --column."
         )
     rivals: dict[tuple[When | None, str], list[Measure]] = {}
     for measure in measures:

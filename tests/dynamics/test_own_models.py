@@ -70,7 +70,7 @@ def test_the_fitter_strain_excludes_the_other():
     assert jaxmal.r0(strains, {"beta_b": beta_b})["r0"].values == pytest.approx([4, 2, 2])
 
 
-@pytest.mark.parametrize("count", [3, 8])
+@pytest.mark.parametrize("count", [2, 7])
 def test_patches_agree_with_numpy_and_scipy(count):
     model, people, mosquitoes = patches(count)
     bites, away = np.array([0.1, 0.02, 0.1, 0.3]), np.array([0.1, 0.1, 0.0, 0.5])

@@ -23,11 +23,12 @@ def contours_of(ax):
 
 
 def test_nullclines_lie_where_each_derivative_is_zero(ax):
-    plot.phase_plane(brusselator, states=["x", "y"], days=30, ax=ax)
-    first, second = (vertices.T for vertices in contours_of(ax))
-    assert first[1] == pytest.approx((3 * first[0] - 1.5) / first[0] ** 2, abs=1e-3)
-    assert second[1] == pytest.approx(2 / second[0], abs=1e-3)
-    assert points_of(ax, "stable") == pytest.approx(np.array([[1.5, 2 / 1.5]]))
+    plot.phase_plane("repellent", states=["I", "Iv"], ax=ax)
+    (I, Iv), (I_of_vector, Iv_of_vector) = (vertices.T for vertices in contours_of(ax))
+    # The slice holds R at its endemic level.
+    assert (0.35 * Iv + 0.01 * I) * (1 - 0.371242 - I) == pytest.approx((1 / 14 + 1 / 23725) * I, abs=1e-6)
+    assert Iv_of_vector == pytest.approx(I_of_vector / (I_of_vector + 0.142857 / 0.05), abs=1e-6)
+    assert points_of(ax, "stable") == pytest.approx(np.array([[0.0761008859, 0.0259443015]]))
 
 
 def test_states_that_a_total_ties_make_no_plane(ax):
