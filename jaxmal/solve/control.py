@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxmal.core.model import Model
 from jaxmal.solve.staging import jumps_in_time
@@ -57,6 +58,15 @@ def first_step(y: jax.Array, slope: jax.Array) -> jax.Array:
     return jnp.where(guess > _TINY, jnp.minimum(guess, 0.1), 1e-3)
 
 
+def _growth(mean_square: jax.Array, order: Any) -> jax.Array:
+    """About 0.9 / error^(1 / order), from 0.2 to 10, and 0.2 for NaN. It need not be exact, and must be quick."""
+    # The bits of a float, read as a whole number, are within 0.05 of a line in its binary logarithm.
+    bits = lax.bitcast_convert_type(abs(mean_square).astype(jnp.float32), jnp.int32).astype(mean_square.dtype)
+    exponent = math.log(0.9) - (bits * 2**-23 - 126.957) * (0.5 * math.log(2) / order)
+    quarter = lesser(greater(exponent, math.log(0.2)), math.log(10)) / 4
+    return ((1 + quarter * (1 + quarter * (1 / 2 + quarter / 6))) ** 2) ** 2
+
+
 def judge(t: Any, length: Any, proposed: Any, mean_square: Any, order: Any) -> tuple[jax.Array, jax.Array]:
     """Whether to accept a step, and the length to propose next, which is NaN once the solve has to give up.
 
@@ -66,8 +76,6 @@ def judge(t: Any, length: Any, proposed: Any, mean_square: Any, order: Any) -> t
     shortest = 8 * jnp.finfo(t.dtype).eps * t + _TINY
     at_limit = proposed <= 2 * shortest
     accepted = mean_square <= jnp.where(at_limit, _ALLOWANCE**2, 1.0)
-    # The factor need not be exact, and float32 is several times quicker.
-    factor = 0.9 * jnp.exp((-0.5 / order) * jnp.log(mean_square.astype(jnp.float32) + _TINY))
-    following = length * lesser(greater(factor, 0.2), 10.0).astype(t.dtype)
+    following = length * _growth(mean_square, order)
     following = jnp.where(accepted & (length < 0.5 * proposed), proposed, following)
     return accepted, jnp.where(accepted | (proposed > 2 * shortest), greater(following, shortest), jnp.nan)

@@ -20,12 +20,18 @@ def polynomial(coefficients: Sequence[Any], share: Any) -> Any:
 class Quartic(diffrax.AbstractLocalInterpolation):
     t0: Any
     t1: Any
-    coefficients: tuple[jax.Array, ...]
+    pieces: tuple[jax.Array, ...]
+
+    @staticmethod
+    def coefficients(pieces: Any, h: Any) -> tuple[Any, ...]:
+        """From what a step of length `h` leaves. A solver may leave something that costs less to store."""
+        return tuple(pieces)
 
     def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> jax.Array:
         if t1 is not None:
             return self.evaluate(t1) - self.evaluate(t0)
-        return polynomial(self.coefficients, (t0 - self.t0) / jnp.where(self.t1 > self.t0, self.t1 - self.t0, 1.0))
+        h = self.t1 - self.t0
+        return polynomial(self.coefficients(self.pieces, h), (t0 - self.t0) / jnp.where(h > 0, h, 1.0))
 
 
 def highest(coefficients: Sequence[Any], once: Any = lambda compute: compute()) -> tuple[jax.Array, jax.Array]:

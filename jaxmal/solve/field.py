@@ -62,13 +62,17 @@ class Field(diffrax.AbstractTerm):
     kernels: Kernels = eqx.field(static=True, default=Kernels())
 
     def vf(self, t: Any, y: Any, args: Any) -> jax.Array:
-        return self.mixed(lambda slope: slope, t, y, args)
+        return self.mixed(lambda slope: slope, lambda: (t, y), args)
 
-    def mixed(self, mix: Callable[..., Any], t: Any, y: Any, args: Any, *others: jax.Array) -> jax.Array:
-        """`mix(derivative, *others)` for an elementwise `mix`, in one kernel, without storing the derivative."""
+    def mixed(self, mix: Callable[..., Any], point: Callable[[], Any], args: Any, *others: jax.Array) -> jax.Array:
+        """`mix(derivative, *others)` for an elementwise `mix`, at the time and state that `point()` gives.
+
+        It is one kernel, which stores neither that point nor the derivative.
+        """
 
         def compute() -> jax.Array:
-            parts = self.parts(t, y() if callable(y) else y, args)
+            t, y = point()
+            parts = self.parts(t, y, args)
             if parts[0].ndim > jnp.ndim(t):
                 return mix(parts[0], *others)
             if not jnp.ndim(t):

@@ -83,8 +83,8 @@ class CpuKernels(Kernels):
 
     def put(self, outs: Any, wanted: jax.Array, slots: jax.Array, values: Any) -> Any:
         # A scatter cannot go inside one function either. Listing the lanes first avoids a branch for each.
-        flags, zero = self.once(lambda: wanted.astype(jnp.int32)), np.int32(0)
-        slots, values = self.once(lambda: (slots + zero, values))
+        flags, slots, values = self.once(lambda: (wanted.astype(jnp.int32), slots, values))
+        zero = np.int32(0)
 
         def list_lane(lane: Any, carry: Any) -> Any:
             listed, count = carry

@@ -128,7 +128,9 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
 
             y = once(lambda: y0 + total(moves, earlier)) if len(earlier) else y0
             return solve(
-                field.mixed(right_side, t0 + share * length, y, args, y0 if drift is None else drift, *earlier)
+                field.mixed(
+                    right_side, lambda: (t0 + share * length, y), args, y0 if drift is None else drift, *earlier
+                )
             )
 
         stages: Any = []
@@ -146,4 +148,4 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
             stages = list(lax.scan(add_stage, jnp.zeros((8, size), y0.dtype), rows)[0])
         coefficients = (y0, *(combine(weights, stages) for weights in _POWERS))
         y1 = y0 + combine(_SOLUTION, stages)
-        return y1, stages[-1], {"coefficients": coefficients}, None, diffrax.RESULTS.successful
+        return y1, stages[-1], {"pieces": coefficients}, None, diffrax.RESULTS.successful

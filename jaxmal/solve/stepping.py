@@ -32,6 +32,7 @@ class Progress(NamedTuple):
     events_passed: Any = None
     overdrawn: Any = None
     next_save: Any = None
+    next_save_day: Any = None
     peak: Any = None
     peak_day: Any = None
 
@@ -73,7 +74,7 @@ class Stepper:
         if self.eventful:
             progress = progress._replace(events_passed=events_passed, overdrawn=zero > 0)
         if len(self.times) > 1 and self.saved_rows:
-            progress = progress._replace(next_save=count)
+            progress = progress._replace(next_save=count, next_save_day=zero + self.times[0])
         if len(self.peak_rows):
             level = jnp.zeros_like(pick(y, self.peak_rows))
             progress = progress._replace(peak=level - jnp.inf, peak_day=level)
@@ -99,18 +100,18 @@ class Stepper:
             self.field, t0, t1, y0, arguments, progress.solver_state, self.eventful
         )
 
+        squares = (error / (given.atol + self.rtol * control.greater(abs(y0), abs(y1)))) ** 2
+
         def verdict() -> tuple[jax.Array, jax.Array]:
-            ratios = once(lambda: error / (given.atol + self.rtol * control.greater(abs(y0), abs(y1))))
-            squares = ratios * ratios
             mean_square = once(lambda: (sum(squares) if len(y0) <= MOST_INVERTED else squares.sum(0)) / len(y0))
             accepted, h = control.judge(t0, t1 - t0, progress.h, mean_square, self.solver.order(self.field))
             return jnp.where(accepted & active, t1, t0), jnp.where(active, h, progress.h)
 
         t, h = once(verdict)
         if progress.next_save is not None:
-            progress, saved = self._save(given, progress, saved, t, interpolation["coefficients"])
+            progress, saved = self._save(given, progress, saved, t, interpolation["pieces"])
         if progress.peak is not None:
-            progress = self._follow_peaks(progress, t, interpolation["coefficients"])
+            progress = self._follow_peaks(progress, t, interpolation["pieces"])
         kept = None if progress.solver_state is None else solver_state
         y, solver_state = self.kernels.choose(t > t0, (y1, kept), (y0, progress.solver_state))
         steps = progress.steps + jnp.where(active, 1, jnp.zeros_like(t))
@@ -131,25 +132,29 @@ class Stepper:
             steps=progress.steps + due,
         )
 
-    def _save(self, given: Given, progress: Progress, saved: Any, t1: Any, coefficients: Any) -> tuple[Progress, Any]:
+    def _coefficients(self, pieces: Any, rows: Any, length: jax.Array) -> tuple[jax.Array, ...]:
+        return self.solver.interpolation_cls.coefficients([pick(piece, rows) for piece in pieces], length[None])
+
+    def _save(self, given: Given, progress: Progress, saved: Any, t1: Any, pieces: Any) -> tuple[Progress, Any]:
         """Saves from the start of the step to just before its end, so that a pulse comes before a save on its day."""
         once, t0 = self.kernels.once, progress.t
-        t1 = jnp.where(t1 > t0, t1, -1.0)
-        wanted = [once(lambda c=c: pick(c, self.saved_rows)) for c in coefficients]
 
-        def day_of(next_save: jax.Array) -> jax.Array:
-            return once(lambda: self.times.at[next_save].get(mode="promise_in_bounds", wrap_negative_indices=False))
+        def is_due(day: jax.Array) -> jax.Array:
+            # Whole numbers, since their sum vectorises and `any` does not.
+            return once(lambda: ((day < t1) & (t0 < t1)).astype(jnp.int32))
 
         def save_next(carry: Any) -> Any:
-            next_save, day, saved = carry
-            due = day < t1
-            values = dense.polynomial(wanted, once(lambda: (day - t0) / (t1 - t0))[None])
+            next_save, day, due, saved = carry
+            share = once(lambda: (day - t0) / (t1 - t0))[None]
+            values = dense.polynomial(self._coefficients(pieces, self.saved_rows, t1 - t0), share)
             saved = self.kernels.put(saved, due, given.member * len(self.times) + next_save, self.tidy(given, values))
-            return next_save + due, day_of(next_save + due), saved
+            next_save += due
+            day = once(lambda: self.times.at[next_save].get(mode="promise_in_bounds", wrap_negative_indices=False))
+            return next_save, day, is_due(day), saved
 
-        start = (progress.next_save, day_of(progress.next_save), saved)
-        next_save, _, saved = lax.while_loop(lambda carry: jnp.any(carry[1] < t1), save_next, start)
-        return progress._replace(next_save=next_save), saved
+        start = (progress.next_save, progress.next_save_day, is_due(progress.next_save_day), saved)
+        next_save, day, _, saved = lax.while_loop(lambda carry: carry[2].sum(dtype=jnp.int32) > 0, save_next, start)
+        return progress._replace(next_save=next_save, next_save_day=day), saved
 
     def tidy(self, given: Given, values: jax.Array) -> jax.Array:
         """An emptied compartment that the solver left just below 0 is 0."""
@@ -157,9 +162,9 @@ class Stepper:
             return values
         return jnp.where((values < 0) & (values > -100 * pick(given.atol, self.saved_rows)), 0.0, values)
 
-    def _follow_peaks(self, progress: Progress, t1: Any, coefficients: Any) -> Progress:
+    def _follow_peaks(self, progress: Progress, t1: Any, pieces: Any) -> Progress:
         once, t0 = self.kernels.once, progress.t
-        value, share = dense.highest([once(lambda c=c: pick(c, self.peak_rows)) for c in coefficients], once)
+        value, share = dense.highest(once(lambda: self._coefficients(pieces, self.peak_rows, t1 - t0)), once)
         higher = (t1 > t0)[None] & (value > progress.peak)
         return progress._replace(
             peak=jnp.where(higher, value, progress.peak),

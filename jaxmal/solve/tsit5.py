@@ -16,18 +16,10 @@ from jaxmal.solve.field import combine
 _TABLEAU = diffrax.Tsit5.tableau
 _A = np.array([np.pad(row, (0, 6 - len(row))) for row in _TABLEAU.a_lower])
 _INVERSE = np.linalg.inv(_A)
-# For the 2nd to 4th power of the share of the step, the weight of each of the seven slopes.
-_DENSE = np.array(
-    [
-        [-2.763706197274826, 2.9132554618219126, -1.0530884977290216],
-        [0.1317, -0.2234, 0.1017],
-        [3.9302962368947516, -5.941033872131505, 2.490627285651253],
-        [-12.411077166933676, 30.33818863028232, -16.548102889244902],
-        [37.50931341651104, -88.1789048947664, 47.37952196281928],
-        [-27.896526289197286, 65.09189467479366, -34.87065786149661],
-        [1.5, -4.0, 2.5],
-    ]
-).T
+# The weight of each of the seven slopes in the interpolant's 4th power. The step's two ends fix its other powers.
+_QUARTIC = np.array(
+    [-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5]
+)
 
 
 def _on_increments(weights: np.ndarray) -> np.ndarray:
@@ -35,11 +27,25 @@ def _on_increments(weights: np.ndarray) -> np.ndarray:
     return weights @ _INVERSE[: len(weights), : len(weights)]
 
 
+def _of_slopes(weights: np.ndarray, increments: Any, last_slope: Any, h: Any) -> Any:
+    return combine(_on_increments(weights[:6]), increments) + (float(weights[6]) * h) * last_slope
+
+
+class _Curve(Quartic):
+    @staticmethod
+    def coefficients(pieces: Any, h: Any) -> tuple[Any, ...]:
+        y0, *increments, last_slope = pieces
+        first, rise, last = increments[0] * float(1 / _A[0, 0]), increments[-1], h * last_slope
+        quartic = _of_slopes(_QUARTIC, increments, last_slope, h)
+        cubic = first + last - 2 * (rise + quartic)
+        return y0, first, rise - first - cubic - quartic, cubic, quartic
+
+
 class Tsit5(diffrax.AbstractAdaptiveSolver):
     """Its state is the slope at the start of the step. It takes a `Field`."""
 
     term_structure: ClassVar = diffrax.AbstractTerm
-    interpolation_cls: ClassVar = Quartic
+    interpolation_cls: ClassVar = _Curve
 
     def order(self, terms: Any) -> int:
         return 5
@@ -60,14 +66,11 @@ class Tsit5(diffrax.AbstractAdaptiveSolver):
             def next_increment(new: Any, *earlier: Any, stage: int = stage) -> Any:
                 return combine(_on_increments(_A[stage, :stage]), earlier) + (float(_A[stage, stage]) * h) * new
 
-            t = t0 + float(_TABLEAU.c[stage - 1]) * length
-            increments.append(terms.mixed(next_increment, t, lambda: y0 + increments[-1], args, *increments))
-        y1 = y0 + increments[-1]
-        last_slope = terms.vf(t1, lambda: y0 + increments[-1], args)
+            def point(stage: int = stage) -> Any:
+                return t0 + float(_TABLEAU.c[stage - 1]) * length, y0 + increments[-1]
 
-        def of_slopes(weights: np.ndarray) -> Any:
-            return combine(_on_increments(weights[:6]), increments) + (float(weights[6]) * h) * last_slope
-
-        coefficients = (y0, increments[0] * float(1 / _A[0, 0]), *map(of_slopes, _DENSE))
-        error = of_slopes(_TABLEAU.b_error)
-        return y1, error, {"coefficients": coefficients}, last_slope, diffrax.RESULTS.successful
+            increments.append(terms.mixed(next_increment, point, args, *increments))
+        last_slope = terms.mixed(lambda slope: slope, lambda: (t1, y0 + increments[-1]), args)
+        error = _of_slopes(_TABLEAU.b_error, increments, last_slope, h)
+        pieces = (y0, *increments, last_slope)
+        return y0 + increments[-1], error, {"pieces": pieces}, last_slope, diffrax.RESULTS.successful

@@ -31,7 +31,9 @@ def test_orders_of_a_step_its_error_estimate_and_its_dense_output(solver):
         return solver.step(FIELD, t0, t1, y0, None, solver.init(FIELD, t0, t1, y0, None), False)[:3]
 
     y1, estimate, between = step(t0, t0 + lengths, exact(t0))
-    inside = dense.polynomial(between["coefficients"], 0.3) - exact(t0 + 0.3 * lengths)
+    inside = dense.polynomial(solver.interpolation_cls.coefficients(between["pieces"], lengths[None]), 0.3) - exact(
+        t0 + 0.3 * lengths
+    )
 
     def order(errors):
         """A local error of order k + 1 makes a global one of order k."""
