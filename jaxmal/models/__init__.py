@@ -44,7 +44,7 @@ def load_model(model: Any) -> Any:
     if in_file := re.fullmatch(r"(.+\.py)(?::(\w*))?", str(model)):
         return _from_file(Path(in_file[1]).expanduser(), in_file[2])
     if model not in BUILT_IN:
-        raise unknown_name("model", model, BUILT_IN)
+        raise InputError(f"{unknown_name('model', model, BUILT_IN)} Give a model of your own as file.py:name.")
     found = importlib.import_module(f"jaxmal.models.{str(model).replace('-', '_')}").model
     found._source = model
     return found

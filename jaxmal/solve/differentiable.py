@@ -5,13 +5,14 @@ host callback, so the program can be cached and exported.
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optimistix
 from jax import lax
 
 from jaxmal.core.model import Model
@@ -37,7 +38,8 @@ class _Controller(diffrax.AbstractAdaptiveStepSizeController):
     first: jax.Array
     # Called with the start of a step and the length to try.
     step_end: jax.tree_util.Partial
-    norm: ClassVar = staticmethod(lambda tree: jnp.sqrt(jnp.mean(jnp.square(jax.flatten_util.ravel_pytree(tree)[0]))))
+    # An implicit solver's root finder borrows it, with the two tolerances.
+    norm: Callable[..., Any] = optimistix.rms_norm
 
     def wrap(self, direction: Any) -> "_Controller":
         return self
@@ -59,11 +61,11 @@ class _Controller(diffrax.AbstractAdaptiveStepSizeController):
 class _FollowingPeaks(diffrax.AbstractAdaptiveSolver, diffrax.AbstractWrappedSolver):
     """Any solver, with the running peaks of some rows and their days added to its state."""
 
-    solver: Any
+    solver: Any  # type: ignore[misc]
     rows: tuple[int, ...] = eqx.field(static=True)
 
     @property
-    def term_structure(self) -> Any:  # type: ignore[override]
+    def term_structure(self) -> Any:
         return self.solver.term_structure
 
     @property

@@ -43,7 +43,7 @@ def derivatives(model: Model, request: Request, t: Any, y: Any, events_passed: A
     return parts if is_listed and len(parts) <= MOST_SEPARATE_ROWS else [jnp.hstack(parts)]
 
 
-def pick(y: jax.Array, rows: Sequence[int]) -> jax.Array:
+def pick(y: jax.Array, rows: Sequence[int] | np.ndarray) -> jax.Array:
     """`y[rows]` by slices, which the compiler sees through."""
     if not len(rows) or list(rows) == list(range(rows[0], rows[0] + len(rows))):
         return y[rows[0] : rows[0] + len(rows)] if len(rows) else y[:0]
