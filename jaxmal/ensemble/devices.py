@@ -32,7 +32,7 @@ def is_gpu(device: Any) -> bool:
 def choose_devices(name: str | None) -> list[Any]:
     """Those that `name` stands for. Without one: the caller's `jax.default_device`, every GPU, or the CPU."""
     if name is None:
-        default = jax.config.jax_default_device
+        default = jax.default_device.value
         if default is None:
             return devices_of("gpu") or devices_of("cpu")
         return devices_of(default) if isinstance(default, str) else [default]

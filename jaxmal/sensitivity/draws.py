@@ -30,7 +30,8 @@ class Draws:
     def of(cls, model: Declaration | None, values: Any, draws: Any) -> "Draws":
         """From the result of a fit to one area, a data frame or dict with an array for each input, or a CSV file."""
         if isinstance(draws, str | os.PathLike):
-            draws = load(draws) if os.fspath(draws).endswith(".nc") else read_draws_file(draws)
+            path = os.fspath(draws)
+            draws = load(path) if path.endswith(".nc") else read_draws_file(path)
         fixed, notices = fixed_values(model, values), []
         if is_fit := hasattr(draws, "data_vars"):
             draws, held, trends = _of_fit(draws)

@@ -102,7 +102,7 @@ def influence(
     noise = noise_level(response, points, solved["values"], sd)
     verdict = np.select([failed, is_flat(sd, noise)], [FAILED, NO_VARIANCE], OK)
     measures = {"index": np.full((len(verdict), len(points)), np.nan)}
-    for output in np.flatnonzero(verdict == OK):
+    for output in np.flatnonzero(verdict == OK).tolist():
         for name, array in _analysed(method, inputs, points, solved, output, usable[output], bootstrap).items():
             measures.setdefault(name, np.full_like(measures["index"], np.nan))[output] = array
 

@@ -116,7 +116,7 @@ class Response(abc.ABC):
     def columns_of(self, position: int) -> slice:
         return slice(self.first_columns[position], self.first_columns[position] + self.widths[position])
 
-    def outputs_where(self, flags: np.ndarray, combine: Callable[..., np.bool_] = np.any) -> list[Output]:
+    def outputs_where(self, flags: Any, combine: Callable[..., np.bool_] = np.any) -> list[Output]:
         """Those with any of their columns flagged, or with `np.all` every one."""
         return [output for at, output in enumerate(self.outputs) if combine(flags[self.columns_of(at)])]
 

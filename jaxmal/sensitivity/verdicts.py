@@ -65,7 +65,7 @@ def notices(study: Study, judged: Judged, drop_failed: bool) -> Iterator[str]:
 
 def _failure_notices(study: Study, judged: Judged, drop_failed: bool) -> Iterator[str]:
     response, alike = study.response, dict[tuple[str, int], list[Output]]()
-    for position in np.flatnonzero(study.failures.counts):
+    for position in np.flatnonzero(study.failures.counts).tolist():
         description = study.failures.describe(position, study.solves, study.kept("sample_inputs").T)
         used = int(judged.estimates.used[response.columns_of(position)].min())
         alike.setdefault((description, used), []).append(response.outputs[position])
