@@ -73,7 +73,9 @@ def command(
 
     result = compare(model_under(model, interventions), scenarios=_scenarios(parts), ranges=vary or None, **options)
     if as_json:
-        summaries = {name: result["summary"].sel(scenario=name).to_pandas() for name in result["scenario"].values}
+        summaries: dict[str, Any] = {
+            name: result["summary"].sel(scenario=name).to_pandas() for name in result["scenario"].values
+        }
         document = {"scenarios": {name: table.to_dict("index") for name, table in summaries.items()}}
         print_json(document | {key: recorded(result, key) for key in ("settings", "notices")})
     else:

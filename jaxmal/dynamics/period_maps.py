@@ -73,7 +73,7 @@ class PeriodMap(Model):
         return jnp.all(jnp.isfinite(p))
 
     @property
-    def _example(self) -> np.ndarray:  # type: ignore[override]
+    def _example(self) -> np.ndarray:
         return np.nan_to_num(self._default_row)
 
     @property

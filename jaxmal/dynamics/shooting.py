@@ -47,7 +47,7 @@ class Engine:
 
     def __init__(self, settings: Settings) -> None:
         self.accuracy = max(min(settings.rtol, 1e-5), 1e-10)
-        tighter = {"rtol": self.accuracy / 100, "atol": min(settings.atol, self.accuracy * 1e-6) / 100}
+        tighter: dict[str, Any] = {"rtol": self.accuracy / 100, "atol": min(settings.atol, self.accuracy * 1e-6) / 100}
         self.settings = dataclasses.replace(settings, dtype="float64", **tighter)
 
     def solve(self, period_map: PeriodMap, rows: Any) -> Solved:

@@ -108,7 +108,7 @@ def compare(
 
     solver = {key: value for key, value in recorded(runs, "settings").items() if key in options}
     result = _joined(measured, solver.get("rtol", 0.0) if isinstance(model, Model) else 0.0, confidence)
-    result = result.assign_coords(Members(model, {}, shared.varied).coordinates(result.variables))
+    result = result.assign_coords(Members(model, {}, shared.varied).coordinates(list(map(str, result.variables))))
     result["curve"].attrs = {"long_name": state, "units": model.states[state].unit}
     solved = (result["status"] == Status.OK).all("scenario")
     settings = {key: solver[key] for key in ("rtol", "atol", "replicates", "seed") if key in solver} | drawn
@@ -143,7 +143,8 @@ def _checked_scenarios(model: Declaration, scenarios: Any) -> dict[str, _Scenari
 
 
 def _scenario(model: Declaration, changes: Any) -> _Scenario:
-    interventions, values = [], {}
+    interventions: list[Intervention] = []
+    values: dict[str, float] = {}
     for change in changes:
         if isinstance(change, Intervention):
             interventions.append(change)
@@ -177,7 +178,8 @@ def _shared_values(
             raise unknown_name("parameter", name, homes)
         return homes[name]
 
-    fixed, varied = {}, {}
+    fixed: dict[str, float] = {}
+    varied: dict[str, np.ndarray] = {}
     if not hasattr(values, "items"):
         Members.of(baseline, values, whole=False)
     for name, value in ({} if values is None else values).items():
