@@ -40,7 +40,7 @@ def cache_folder() -> Path:
 def _use_disk_cache() -> None:
     from jax.experimental.compilation_cache import compilation_cache
 
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     try:
         cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -54,7 +54,7 @@ def _use_disk_cache() -> None:
 
 def current_device() -> Any:
     """The device that `jax.default_device` has chosen for this thread."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 

@@ -41,7 +41,7 @@ def load_model(model: Any) -> Any:
     if not isinstance(model, str | Path):
         hint = " Wrap a right-hand side in Model.from_rhs." if callable(model) else ""
         raise InputError(f"The model must be a Model, a built-in name or 'file.py:name'; got {model!r}.{hint}")
-    if in_file := re.fullmatch(r"(.+\.py)(?::(\w*))?", str(model)):
+    if in_file := re.fullmatch(r"(.+\.py)(?::(\w*))?", str(model), re.IGNORECASE):
         return _from_file(Path(in_file[1]).expanduser(), in_file[2])
     if model not in BUILT_IN:
         raise InputError(f"{unknown_name('model', model, BUILT_IN)} Give a model of your own as file.py:name.")

@@ -4,15 +4,7 @@ from typing import Any
 
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named, State
-from jaxmal.models.common import (
-    PER_PERSON,
-    RATE,
-    fractions,
-    human_mortality,
-    mosquito_mortality,
-    spread,
-    turnover,
-)
+from jaxmal.models.common import PER_PERSON, RATE, fractions, human_mortality, mosquito_mortality, spread, turnover
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:

@@ -6,14 +6,7 @@ import jax.numpy as jnp
 
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named
-from jaxmal.models.common import (
-    RATE,
-    fractions,
-    human_mortality,
-    mosquito_mortality,
-    spread,
-    turnover,
-)
+from jaxmal.models.common import RATE, fractions, human_mortality, mosquito_mortality, spread, turnover
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:

@@ -7,11 +7,7 @@ import jax.numpy as jnp
 from jaxmal.core.distributions import LogUniform
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named, Parameter
-from jaxmal.models.common import (
-    RATE,
-    fractions,
-    turnover,
-)
+from jaxmal.models.common import RATE, fractions, turnover
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:

@@ -5,15 +5,7 @@ from typing import Any
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named
 from jaxmal.models import vivax
-from jaxmal.models.common import (
-    PER_MOSQUITO,
-    PER_PERSON,
-    RATE,
-    fractions,
-    human_mortality,
-    spread,
-    turnover,
-)
+from jaxmal.models.common import PER_MOSQUITO, PER_PERSON, RATE, fractions, human_mortality, spread, turnover
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:
