@@ -92,7 +92,7 @@ def cases_per_person(p: dict[str, float], curves: dict[str, Any], days: np.ndarr
     I, D = start / recovery, start * dormant / (relapse + loss)
     Ev = to_mosquitoes * I * mu / (mu + to_mosquitoes * I) / (ripening + mu)
     y0 = [(start - relapse * D) / onset, I, D, Ev, Ev * ripening / mu, 0.0]
-    return np.maximum(np.diff(integrate.odeint(slope, y0, days, rtol=1e-8, atol=1e-13)[:, -1]), 0.0)
+    return np.maximum(np.diff(integrate.odeint(slope, y0, days, rtol=1e-8, atol=1e-13, mxstep=10**5)[:, -1]), 0.0)
 
 
 def race(work: str, **options: Any) -> Row:

@@ -41,7 +41,7 @@ def averted(
     of the expected counts, `baseline` and `scenario` (area, start, quantile), and of `baseline_total`,
     `scenario_total`, `averted` and `averted_share` (area, quantile). The other arguments are those of `forecast`.
     """
-    interventions = list(interventions) if isinstance(interventions, list | tuple) else [interventions]
+    interventions = list(interventions) if isinstance(interventions, Sequence) else [interventions]
     if not interventions or not all(isinstance(item, Schedule | Pulse) for item in interventions):
         raise InputError(f"Cases are averted by one or more Schedules or Pulses; got {interventions!r}.")
     result, problem, areas = saved.restore(result, model)

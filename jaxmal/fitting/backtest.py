@@ -64,7 +64,7 @@ def backtest(
     """
     model, cases, periods = fittable(model), checked_cases(cases, areas, until), whole_number("periods", periods)
     dates, codes = dates_of(cases, periods), [str(code) for code in cases["area"].values]
-    positions, rounds, notices = _positions(dates[:-periods], origins, periods), [], []
+    positions, rounds = _positions(dates[:-periods], origins, periods), []
     for position in positions:
         past = cases.isel(start=slice(position))
         problem, data, notices = pose(model, values, past, estimate, likelihood, trends, covariates)
@@ -150,7 +150,7 @@ def _baselines(past: np.ndarray, dates: np.ndarray, periods: int) -> np.ndarray:
 def _scored(result: xr.Dataset) -> xr.Dataset:
     """Only counts that every predictor has are scored, so that the errors compare."""
     observed, band = result["observed"], result["forecast"].drop_vars("quantile")
-    errors = abs(result["prediction"].pipe(np.log1p) - observed.pipe(np.log1p))
+    errors: Any = abs(result["prediction"].pipe(np.log1p) - observed.pipe(np.log1p))
     scored = errors.notnull().all("predictor")
     if not scored.any():
         raise SolveError("No forecast can be scored: each failed, or lacks its count or that of the year before.")

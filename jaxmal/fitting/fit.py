@@ -149,7 +149,11 @@ def identity(problem: Problem, method: Method, data: Areas, cases: xr.Dataset) -
     }
 
 
+@np.errstate(all="ignore")
 def _chunk(problem: Problem, method: Method, data: Areas, codes: list[str], start: int, stop: int) -> Arrays:
+    if start == AREAS_PER_CHUNK:
+        # The second thread compiles the derivatives while the first compiles the curves, and so does not wait.
+        problem.linearised(np.zeros((1, problem.size)), data.take([start]), np.array([problem.curves.first_level]))
     return fit_areas(problem, method, data.take(slice(start, stop)), codes[start:stop])
 
 

@@ -76,11 +76,11 @@ def each_area(
     label: str, work: Callable[..., Arrays], result: xr.Dataset, areas: Areas, execution: Execution | None
 ) -> Arrays:
     """What `work(area, code, coordinates, level)` gives for every area, stacked. It is too quick to store."""
-    inputs = [result[name].values for name in ("area", "coordinates", "solver_level")]
+    codes, coordinates, levels = (result[name].values for name in ("area", "coordinates", "solver_level"))
     job = Job(
         label=label,
         spans=split(0, result.sizes["area"], 1),
-        work=functools.partial(_one, work, areas, *inputs),
+        work=functools.partial(_one, work, areas, codes, coordinates, levels),
         identity=dict,
     )
     unstored = dataclasses.replace(checked_execution(execution), checkpoint=None, shard=None, progress=False)

@@ -33,7 +33,7 @@ def checked_cases(cases: Any, areas: Any = None, until: Any = None) -> xr.Datase
     codes = [str(code) for code in counts["area"].values]
     if not codes or len(set(codes)) < len(codes):
         raise InputError("cases needs one or more areas, each named once.")
-    defaults = {"name": codes, "name_th": [""] * len(codes), "population": [np.nan] * len(codes)}
+    defaults: dict[str, Any] = {"name": codes, "name_th": [""] * len(codes), "population": [np.nan] * len(codes)}
     labels = {
         key: ("area", np.broadcast_to(counts[key].values if key in counts.coords else default, len(codes)))
         for key, default in defaults.items()

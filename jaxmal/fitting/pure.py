@@ -26,13 +26,12 @@ def log_likelihood(
     rtol: float = SETTINGS.rtol,
     atol: float = SETTINGS.atol,
     max_steps: int = SETTINGS.max_steps,
-    forward: bool = False,
 ) -> jax.Array:
     """The log-likelihood of `counts`, through `diffrax.diffeqsolve`. It is NaN where the model cannot be solved.
 
     `times` are the days between which the counts were made, so there is one more of them. A NaN count is missing.
     Beside the model's own, `values` holds the likelihood's `dispersion` or `noise_sd`, and may hold `reporting`.
-    `values`, `counts` and `population` may be traced. It suits `jax.grad`, or with `forward=True` `jax.jacfwd`.
+    `values`, `counts` and `population` may be traced. It suits `jax.grad` and `jax.jacfwd`.
     """
     model, family, values = fittable(model), likelihood_named(likelihood), dict(values or {})
     times, counts = save_times(times, None, None, model.days), jnp.asarray(counts, dtype=float)
@@ -43,7 +42,7 @@ def log_likelihood(
     noise = values.pop(family.noise_name, 1.0)
     reporting = 1.0 if "reporting" in model._input_names else values.pop("reporting", 1.0)
     settings = Settings.of(rtol, atol, max_steps)
-    cases = adaptive_cases(model, model._pack(values), jnp.asarray(times), settings, forward)
+    cases = adaptive_cases(model, model._pack(values), jnp.asarray(times), settings)
     mean = floored(reporting * population * cases, jnp)
     density = family.log_density(jnp.nan_to_num(counts), mean, noise, jnp, special)
     is_valid = (noise > 0) & (reporting >= 0) & (reporting <= 1) & (population > 0) & ~jnp.any(counts < 0)

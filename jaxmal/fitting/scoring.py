@@ -147,7 +147,7 @@ def _adapt_tilt(problem: Problem, points: Points, members: np.ndarray) -> np.nda
     logs = np.stack([np.linalg.slogdet(each[:, rest][:, :, rest])[1] for each in moved], axis=1)
     slope = (np.linalg.slogdet(inner)[1][:, None] - logs) / (2 * width)
     change = np.nan_to_num(slope - part.tilt[:, levels], posinf=0.0, neginf=0.0)
-    points.tilt[np.ix_(members, levels)] += _RELAXATION * change
+    points.tilt[np.ix_(members, np.array(levels))] += _RELAXATION * change
     curvature = paths.swapaxes(1, 2) @ here @ paths
     return (change * np.linalg.solve(curvature, change[..., None])[..., 0]).sum(axis=1) / 2
 

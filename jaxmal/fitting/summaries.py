@@ -91,7 +91,7 @@ def fit_areas(problem: Problem, method: Method, areas: Areas, codes: Sequence[st
     if not len(usable):
         return arrays
     starts = [
-        chosen_starts(problem, areas.take([index]), method.starts, stream(method.seed, codes[index], "starts"))
+        chosen_starts(problem, areas.take([index]), method.starts, stream(method.seed, codes[int(index)], "starts"))
         if isinstance(method.starts, int)
         else method.starts
         for index in usable
@@ -102,7 +102,7 @@ def fit_areas(problem: Problem, method: Method, areas: Areas, codes: Sequence[st
         if not peaks.solved[member]:
             arrays["status"][index] = status[member].max()
             continue
-        summary = _summary(problem, method, peaks.take([member]), stream(method.seed, codes[index], "draws"))
+        summary = _summary(problem, method, peaks.take([member]), stream(method.seed, codes[int(index)], "draws"))
         for name, value in summary.items():
             arrays[name][index] = value
     return arrays

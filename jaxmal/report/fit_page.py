@@ -152,7 +152,7 @@ def area_findings(area: "xr.Dataset") -> list[str]:
                 f"so each case {'more than replaces' if low > 1 else 'does not replace'} itself at that time of year"
             )
         sentences.append(
-            f"The reproduction number in {_period(area, 'start', -1)} was {shown(median)} ({span(low, high)}), "
+            f"The reproduction number in {_period(area, 'start', -1)} was {median:.2f} ({low:.2f} to {high:.2f}), "
             f"{verdict}. It rests on the values held fixed, which the report lists."
         )
     if 1 < a_year <= len(counts) / 2 and np.nansum(counts) >= 100:
