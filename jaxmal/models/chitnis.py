@@ -6,13 +6,7 @@ import jax.numpy as jnp
 
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named, State
-from jaxmal.models.common import (
-    MEANINGS,
-    PER_MOSQUITO,
-    PER_PERSON,
-    RATE,
-    spread,
-)
+from jaxmal.models.common import MEANINGS, PER_MOSQUITO, PER_PERSON, RATE, spread
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:

@@ -6,12 +6,7 @@ import jax.numpy as jnp
 
 from jaxmal.core.model import Model
 from jaxmal.core.parts import Flow, Named, Parameter, State
-from jaxmal.models.common import (
-    MEANINGS,
-    RATE,
-    mosquito_mortality,
-    spread,
-)
+from jaxmal.models.common import MEANINGS, RATE, mosquito_mortality, spread
 
 
 def flows(t: Any, y: Named, p: Named) -> list[Flow]:
