@@ -13,7 +13,7 @@ from experiments.benchmarks.timing import Row, best_seconds
 from experiments.benchmarks.workloads import RTOL, SEASONAL, STIFF, Workload
 
 MEMBERS, CHECKED = 65_536, 64
-_TOLERANCES = RTOL * 10 ** np.arange(-1, 2.01, 0.125)
+_TOLERANCES = RTOL * 10 ** np.linspace(-1, 2, 97)
 
 
 @functools.cache

@@ -109,7 +109,8 @@ def race(work: str, **options: Any) -> Row:
     peak = fits[-1]["peak"].values[:-1]
     start = np.zeros(posterior.size)
     start[posterior.levels] = peak[posterior.levels]
-    bounds = [(x, x) if k in posterior.levels else (-6, 6) for k, x in enumerate(start)]
+    # With every coordinate bounded, L-BFGS-B would take a first step as long as the gradient.
+    bounds = [(x, x) if k in posterior.levels else (None, None) for k, x in enumerate(start)]
     goal, losses, started = posterior.loss(peak), [], time.perf_counter()
 
     def watched(u: np.ndarray) -> float:

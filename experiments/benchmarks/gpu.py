@@ -1,6 +1,7 @@
 """A seasonal study on every GPU, against every core. Without a GPU there is nothing to time."""
 
 import functools
+import sys
 
 import jax
 
@@ -33,9 +34,7 @@ def race(device: str, n: int) -> list[Row]:
 
 
 def rows() -> list[Row]:
-    return race("gpu", 2**17) if jax.default_backend() == "gpu" else []
-
-
-if __name__ == "__main__":
-    lines = [f"{row.work}: {row.ratio:.1f}× {row.peer}. {row.detail}" for row in rows()]
-    print("\n".join(lines) or "JAX finds no GPU here; see `jaxmal info`.")
+    if jax.default_backend() == "gpu":
+        return race("gpu", 2**17)
+    print("JAX finds no GPU here, so none is timed; see `jaxmal info`.", file=sys.stderr)
+    return []

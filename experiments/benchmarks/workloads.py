@@ -1,7 +1,7 @@
 """The two ensembles on which speed is compared: a vivax model under seasons, and a stiff one.
 
 Their equations take any `cos`, and read states and parameters by position, so that every rival runs the same code.
-`seasonal` and `stiff` are the same as jaxmal models: `jaxmal sobol experiments/benchmarks/workloads.py:seasonal`.
+`seasonal` is the first as a jaxmal model: `jaxmal sobol experiments/benchmarks/workloads.py:seasonal`.
 """
 
 import math
@@ -94,4 +94,4 @@ STIFF = Workload(
     },
     days=365.0,
 )
-seasonal, stiff = SEASONAL.model(), STIFF.model()
+seasonal = SEASONAL.model()

@@ -20,6 +20,8 @@ from jaxmal.ensemble import blas
 _CPU_OPTIONS = {
     # Sums handed to the YNN library could not be compiled into the lanes' one function.
     "xla_cpu_experimental_ynn_fusion_type": "",
+    # Each core has a chunk of its own, and an operation split over cores cannot be linked into that function.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # The older emitters compile in half the time.
     "xla_cpu_use_fusion_emitters": False,
 }

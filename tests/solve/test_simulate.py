@@ -135,6 +135,19 @@ def test_large_models_written_with_arrays(size):
     np.testing.assert_allclose(np.stack([runs[name] for name in model.states], axis=-1), expected, rtol=1e-5)
 
 
+def test_a_model_of_many_patches_with_costly_equations():
+    """Its operations are large enough for the compiler to split over cores."""
+    peaks = np.linspace(0, 100, 24)
+    model = Model.from_rhs(
+        lambda t, y, p: -p.rate * (1 + jnp.cos((t - peaks) / 10)) * y[:],
+        states={f"x{k}": 1.0 for k in range(len(peaks))},
+        parameters={"rate": 0.01},
+    )
+    run = jaxmal.simulate(model, times=[50.0])
+    expected = np.exp(-0.01 * (50 + 10 * np.sin((50 - peaks) / 10) + 10 * np.sin(peaks / 10)))
+    np.testing.assert_allclose([run[name].item() for name in model.states], expected, rtol=1e-5)
+
+
 def test_functions_of_every_sort_in_the_equations():
     def rhs(t, y, p, xp=jnp):
         rain = xp.interp(t, xp.array([0.0, 40.0, 100.0]), xp.array([1.0, 3.0, 0.5]))
