@@ -109,18 +109,20 @@ def race(work: str, **options: Any) -> Row:
     peak = fits[-1]["peak"].values[:-1]
     start = np.zeros(posterior.size)
     start[posterior.levels] = peak[posterior.levels]
-    # With every coordinate bounded, L-BFGS-B would take a first step as long as the gradient.
-    bounds = [(x, x) if k in posterior.levels else (None, None) for k, x in enumerate(start)]
+    bounds = [(x, x) if k in posterior.levels else (-6, 6) for k, x in enumerate(start)]
     goal, losses, started = posterior.loss(peak), [], time.perf_counter()
+
+    # Within bounds, L-BFGS-B's first step is as long as the gradient, which must therefore be of order 1.
+    scale = posterior.loss(start)
 
     def watched(u: np.ndarray) -> float:
         losses.append(posterior.loss(u))
         if losses[-1] < goal + NEAR or time.perf_counter() - started > PATIENCE * seconds:
             raise TimeoutError
-        return losses[-1]
+        return losses[-1] / scale
 
     with contextlib.suppress(TimeoutError):
-        optimize.minimize(watched, start, bounds=bounds, options={"eps": 1e-5, "ftol": 1e-12})
+        optimize.minimize(watched, start, bounds=bounds, options={"eps": 1e-5, "ftol": 1e-13, "gtol": 0})
     peer, short = time.perf_counter() - started, np.nanmin(losses) - goal
     outcome = (
         "as good" if short < NEAR else f"stopped {short:.3g} short in log posterior, so the ratio is a lower bound"

@@ -50,7 +50,7 @@ def _states(size: int, travel: float) -> Row:
         states={f"x{k}": value for k, value in enumerate(start)},
         parameters={"bites": 0.2, "travel": travel},
     )
-    count = 8192 if size < 20 else 1024 if travel < 1 or size < 100 else 8
+    count = (8192 if size < 20 else 2048) if travel < 1 or size < 20 else {20: 1024, 60: 128, 200: 8}[size]
     bites, finals = np.random.default_rng(0).uniform(0.1, 0.4, count), {}
 
     def ours(count: int) -> None:

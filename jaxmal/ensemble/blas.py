@@ -1,16 +1,21 @@
-"""Keeps the linear algebra library to one thread while compiled programs call it.
+"""What a compiled program needs in order to call the linear algebra library safely.
 
-Every core has a chunk of its own already. The library's threads would wait on each other by spinning, which makes a
-large stiff model twenty times slower.
+The library is kept to one thread, since every core has a chunk of its own already. Its threads would wait on each
+other by spinning, which makes a large stiff model twenty times slower.
+
+JAX spreads a batch of matrices over its pool of threads, and waits for them on a thread of that same pool. If programs
+on all of the pool's threads do so at once, none ever finishes. So those programs take turns.
 """
 
 import contextlib
 import functools
+import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 _guard = threading.Lock()
+_turn = threading.Lock()
 _callers = 0
 _limit = contextlib.ExitStack()
 
@@ -22,6 +27,20 @@ def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def precautions(program_text: str) -> Callable[[], contextlib.AbstractContextManager[None]]:
+    """The context in which to run a lowered program."""
+    calls = re.findall(r"custom_call @lapack_.*", program_text)
+    if any(re.search(r"tensor<\d+x\d+x\d+x", call) for call in calls):
+        return _in_turn
+    return single_threaded if calls else contextlib.nullcontext
+
+
+@contextlib.contextmanager
+def _in_turn() -> Iterator[None]:
+    with _turn, single_threaded():
+        yield
 
 
 @contextlib.contextmanager

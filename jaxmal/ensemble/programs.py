@@ -1,6 +1,5 @@
 """Functions compiled once for each shape and device, and kept on disk for the next process."""
 
-import contextlib
 import functools
 import os
 import re
@@ -106,9 +105,9 @@ class Program:
                 lowered = jax.jit(self.function).lower(*arguments)
                 text = lowered.as_text()
                 options = _cpu_options(text, self.quick) if device.platform == "cpu" else {}
-                self._compiled[key] = _compile(lowered, options), "lapack_" in text
-        compiled, calls_lapack = self._compiled[key]
-        with blas.single_threaded() if calls_lapack else contextlib.nullcontext():
+                self._compiled[key] = _compile(lowered, options), blas.precautions(text)
+        compiled, precautions = self._compiled[key]
+        with precautions():
             return jax.tree.map(np.asarray, compiled(*arguments))
 
 

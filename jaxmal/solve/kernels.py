@@ -40,6 +40,10 @@ class Kernels:
         """
         return function(*arguments)
 
+    def each(self, function: Callable[[Any], Any], arrays: Any) -> Any:
+        """A library's `function` of each lane, which here is the first axis."""
+        return jax.vmap(function)(arrays)
+
     def choose(self, wanted: jax.Array, new: Any, old: Any) -> Any:
         """Each array of `new` in the wanted lanes, and that of `old` in the others."""
         return jax.tree.map(lambda new, old: jnp.where(jnp.broadcast_to(wanted, old.shape), new, old), new, old)
@@ -64,6 +68,10 @@ class CpuKernels(Kernels):
         if is_plain and _ONE_FUNCTION_IS_TESTED:
             return _tagged(call(*arguments), inlineable="false", xla_cpu_small_call="true")
         return call(*arguments)
+
+    def each(self, function: Callable[[Any], Any], arrays: Any) -> Any:
+        # Programs that hand the library a whole batch have to take turns.
+        return lax.map(function, arrays)
 
     def choose(self, wanted: jax.Array, new: Any, old: Any) -> Any:
         # A `where` becomes masked loads and stores, which cost three times as much as masking the bits.

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.lax.linalg import lu
+from jax.scipy.linalg import solve_triangular
 
 from jaxmal.solve.dense import Quartic
 from jaxmal.solve.field import MOST_SEPARATE_ROWS, Field, combine
@@ -82,10 +84,21 @@ def _inverse(matrix: jax.Array, kernels: Kernels) -> jax.Array:
     return matrix
 
 
+def _factorised(factors: jax.Array, order: jax.Array) -> Callable[[jax.Array], jax.Array]:
+    def solve(right: jax.Array) -> jax.Array:
+        return solve_triangular(factors, solve_triangular(factors, right[order], lower=True, unit_diagonal=True))
+
+    return solve
+
+
+def _library_solver(matrices: jax.Array, kernels: Kernels) -> Callable[[jax.Array], jax.Array]:
+    factors = kernels.each(lambda matrix: lu(matrix)[::2], jnp.moveaxis(matrices, -1, 0))
+    return lambda right: kernels.each(lambda lane: _factorised(*lane[0])(lane[1]), (factors, right.T)).T
+
+
 def _linear_solver(matrix: jax.Array, kernels: Kernels) -> Callable[[jax.Array], jax.Array]:
     if len(matrix) > MOST_INVERTED:
-        factors = jax.scipy.linalg.lu_factor(jnp.moveaxis(matrix, (0, 1), (-2, -1)))
-        return lambda right: jax.scipy.linalg.lu_solve(factors, right.T[..., None])[..., 0].T
+        return _library_solver(matrix, kernels) if matrix.ndim > 2 else _factorised(*lu(matrix)[::2])
     inverse = _inverse(matrix, kernels)
     if matrix.ndim == 2:
         return lambda right: (inverse * right[None]).sum(axis=1)

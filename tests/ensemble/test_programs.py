@@ -1,3 +1,5 @@
+import threading
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -35,3 +37,23 @@ def test_the_linear_algebra_library_gets_its_threads_back():
             assert Program(jnp.linalg.inv)(np.eye(2) / 2)[0, 0] == 2
             assert threads() == {1}
         assert threads() == {2}
+
+
+def test_batches_of_matrices_on_every_thread_at_once_do_not_deadlock():
+    def solved_often(matrices):
+        def invert(_, pair):
+            # A product this large moves the program on to JAX's own threads.
+            identity = pair[1] @ pair[1]
+            return jnp.linalg.inv(pair[0] * identity[0, 0]), identity
+
+        return jax.lax.fori_loop(0, 20, invert, (matrices, jnp.eye(300) * (matrices[0, 0, 0] > 0)))[0]
+
+    matrices = np.eye(60) + np.random.default_rng(0).uniform(0, 0.01, (32, 60, 60))
+    program, found = Program(solved_often), []
+    threads = [threading.Thread(target=lambda: found.append(program(matrices)), daemon=True) for _ in range(8)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(20)
+    assert len(found) == len(threads)
+    np.testing.assert_allclose(found[0], matrices, rtol=1e-8)
