@@ -1,9 +1,11 @@
 """`jaxmal bifurcate`."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import click
+
 from jaxmal.cli.options import json_option, out_option, range_option, set_option
 from jaxmal.cli.printing import print_json, print_table, write_result
 
@@ -66,7 +68,7 @@ def _print(name: str, found: list[dict[str, Any]], branches: list[Any]) -> None:
         title = f"{number}{' (disease-free)' * bool(branch['disease_free'].all())}"
         stretches += [
             (title, float(value[first]), float(value[last]), "stable" if solid[first] else "unstable")
-            for first, last in zip(ends, ends[1:], strict=False)
+            for first, last in itertools.pairwise(ends)
             if last > first
         ]
     click.echo()

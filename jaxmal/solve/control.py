@@ -30,7 +30,9 @@ def absolute_tolerances(model: Model, y: jax.Array, rtol: Any, atol: Any) -> jax
     smallest = jnp.min(jnp.where(y == 0, jnp.inf, abs(y)), axis=0, keepdims=True)
     tightened = jnp.broadcast_to(jnp.clip(rtol * smallest, _TINY, atol), y.shape)
     relative = np.zeros((len(y), *[1] * (y.ndim - 1)), dtype=bool)
-    relative[: len(model.states)].flat = [state.relative for state in model.states.values()]
+    relative[: len(model.states)] = np.reshape(
+        [state.relative for state in model.states.values()], (-1, *relative.shape[1:])
+    )
     return jnp.where(relative, math.sqrt(jnp.finfo(y.dtype).tiny) ** 1.9, tightened) if relative.any() else tightened
 
 

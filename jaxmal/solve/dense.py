@@ -18,8 +18,8 @@ def polynomial(coefficients: Sequence[Any], share: Any) -> Any:
 
 
 class Quartic(diffrax.AbstractLocalInterpolation):
-    t0: Any
-    t1: Any
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
     pieces: tuple[jax.Array, ...]
 
     @staticmethod

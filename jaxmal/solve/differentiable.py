@@ -39,7 +39,7 @@ class _Controller(diffrax.AbstractAdaptiveStepSizeController):
     # Called with the start of a step and the length to try.
     step_end: jax.tree_util.Partial
     # An implicit solver's root finder borrows it, with the two tolerances.
-    norm: Callable[..., Any] = optimistix.rms_norm
+    norm: Callable[..., Any]
 
     def wrap(self, direction: Any) -> "_Controller":
         return self
@@ -154,7 +154,14 @@ def solve_one(
             y0=run.y,
             args=(run.events_passed, p),
             saveat=diffrax.SaveAt(t1=True, solver_state=True, controller_state=True),
-            stepsize_controller=_Controller(settings.rtol, settings.atol, tolerances, run.h, step_end),
+            stepsize_controller=_Controller(
+                rtol=settings.rtol,
+                atol=settings.atol,
+                norm=optimistix.rms_norm,
+                tolerances=tolerances,
+                first=run.h,
+                step_end=step_end,
+            ),
             adjoint=diffrax.ForwardMode(),
             max_steps=settings.max_steps,
             throw=False,

@@ -22,7 +22,7 @@ _ONE_FUNCTION_IS_TESTED = jax.__version_info__ < (0, 13)
 
 def _tagged(result_of_call: Any, **attributes: str) -> Any:
     leaves, structure = jax.tree.flatten(result_of_call)
-    return structure.unflatten([set_xla_metadata(leaves[0], **attributes), *leaves[1:]])
+    return jax.tree.unflatten(structure, [set_xla_metadata(leaves[0], **attributes), *leaves[1:]])
 
 
 @dataclass(frozen=True)

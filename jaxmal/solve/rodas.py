@@ -1,5 +1,6 @@
 """The stiff solver: Rodas5P (Steinebach 2023), an L-stable Rosenbrock method of order 5."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -80,7 +81,7 @@ def _inverse(matrix: jax.Array, kernels: Kernels) -> jax.Array:
     if size > 10 or kernels == Kernels():
         return lax.fori_loop(0, size, eliminate, matrix)
     for k in range(size):
-        matrix = kernels.once(lambda k=k, matrix=matrix: eliminate(k, matrix))
+        matrix = kernels.once(functools.partial(eliminate, k, matrix))
     return matrix
 
 
@@ -153,8 +154,15 @@ class Rodas5P(diffrax.AbstractAdaptiveSolver):
         else:
             # One member is solved to be differentiated, and unrolled stages would then take long to compile.
             def add_stage(stages: jax.Array, row: Any) -> tuple[jax.Array, None]:
-                place, *weights = row
-                new = stage(*weights, [stages.T], lambda weights, earlier: (earlier[0] * weights[None]).sum(1))
+                place, moves, couplings, share, drifts = row
+                new = stage(
+                    moves,
+                    couplings,
+                    share,
+                    drifts,
+                    [stages.T],
+                    lambda weights, earlier: (earlier[0] * weights[None]).sum(1),
+                )
                 return stages + place[:, None] * new[None], None
 
             rows = [np.asarray(table, y0.dtype) for table in (np.eye(8), *_SQUARE_TABLES, _TIMES, _DRIFTS)]

@@ -5,6 +5,8 @@ several derivatives share are stored, and sines and cosines are swapped for form
 """
 
 import collections
+import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -113,7 +115,10 @@ class Staged:
             else:
                 results = list(_bind(equation, inputs))
             pairs = zip(equation.outvars, results, strict=True)
-            return [kernels.once(lambda v=value: v * 1) if key in self._stored else value for key, value in pairs]
+            return [
+                kernels.once(functools.partial(operator.mul, value, 1)) if key in self._stored else value
+                for key, value in pairs
+            ]
 
         given = zip([*self._changing, *self._constants], [t, y, events_passed, *constants], strict=True)
         return _evaluate(self._rest, {**self._literals, **dict(given)}, self._outputs, apply)
