@@ -18,6 +18,8 @@ from jaxmal.ensemble.cluster import client_for
 from jaxmal.ensemble.jobs import Job, run_job, split
 
 dask = pytest.importorskip("dask")
+# Its defaults must be loaded before any is set, or undoing that setting removes them all.
+pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +108,7 @@ def test_a_worker_killed_mid_run_loses_nothing(client, study, tmp_path, chunks_i
 
 
 UNGUARDED_SCRIPT = """
-import signal, time
+import time
 import numpy as np
 import jaxmal
 from jaxmal import Execution
@@ -116,7 +118,6 @@ def work(start, stop):
     time.sleep(0.01)
     return {"unit": np.arange(start, stop)}
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 print("begun")
 job = Job(label="Waiting", spans=split(0, 10**5, 1), work=work, identity=dict)
 try:

@@ -30,13 +30,6 @@ programs.Program.__call__ = noting
 jaxmal.save(jaxmal.sobol(sys.argv[1], outputs=["r0", "final:I"], days=20.0, n=2**16), sys.argv[2])
 print(sorted(used))
 """
-# A test run in the background would hand down its deafness to Ctrl-C.
-HEARING_CTRL_C = """
-import signal
-from jaxmal.cli.main import main
-signal.signal(signal.SIGINT, signal.default_int_handler)
-main()
-"""
 
 
 def test_the_study_is_right_on_one_thread_and_the_same_on_all_cores(study):
@@ -94,7 +87,7 @@ def test_a_study_killed_at_random_moments_loses_nothing(study, start, tmp_path, 
 
 @posix
 def test_ctrl_c_says_how_to_go_on(study, start, tmp_path, chunks_in):
-    process = start("-c", HEARING_CTRL_C, *study.arguments, "--n", 2**26, "--out", tmp_path)
+    process = start("-m", "jaxmal", *study.arguments, "--n", 2**26, "--out", tmp_path)
     finished = chunks_in(tmp_path, 3, lambda: process.poll() is None)
     process.send_signal(signal.SIGINT)
     err = process.communicate()[1]
