@@ -243,13 +243,18 @@ def _members(name: str, cases: dict[str, _Scenario], shared: Members) -> Members
 
 def _run(name: str, members: Members, **options: Any) -> tuple["xr.Dataset", list[str]]:
     try:
-        with warnings.catch_warnings(action="ignore", category=JaxmalWarning):
+        with warnings.catch_warnings(record=True, action="always", category=JaxmalWarning) as raised:
             runs = simulate(members.model, members.fixed | members.varied, **options)
     except (InputError, SolveError) as error:
         if name == BASELINE:
             raise
         raise type(error)(f"In {name}: {error}") from None
-    return runs, recorded(runs, "notices")
+    notices = recorded(runs, "notices")
+    # The notices are raised again under the scenario's name. The rest, such as a damaged chunk, must not be lost.
+    for warning in raised:
+        if str(warning.message) not in notices:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    return runs, notices
 
 
 def _statistics(runs: "xr.DataArray", confidence: float) -> "xr.DataArray":

@@ -165,3 +165,12 @@ def test_strength_and_timing_as_sobol_inputs_from_python_the_command_line_and_a_
     for arguments in (typed, [tmp_path / "study.toml"]):
         indices = {row["parameter"]: row["S1"] for row in cli("sobol", *arguments, "--json").json["indices"]}
         assert [indices[name] for name in ranges] == study["S1"].values[0].tolist()
+
+
+def test_a_damaged_chunk_is_redone_and_reported(chain, tmp_path):
+    options = {"scenarios": {"nets": NETS}, "execution": jaxmal.Execution(checkpoint=tmp_path)}
+    jaxmal.compare(chain, **options)
+    max(tmp_path.rglob("*.npz")).write_bytes(b"cut")
+    with pytest.warns(jaxmal.JaxmalWarning, match="computed again: 1 in all"):
+        result = jaxmal.compare(chain, **options)
+    np.testing.assert_allclose(result["cases"][:, 0], [cases(), cases(0.1, 0.5, 5)], rtol=1e-5)
